@@ -1,0 +1,173 @@
+"""Expected flows of customers, and their adjoint. The last axis of every array is a block of draws.
+
+`hazard[process, level, waited]` is the chance that a wait ends in a month whose covariates have that
+`level`, after `waited` earlier months at risk. A cohort is everyone first at risk in month `first`.
+"""
+
+import numpy as np
+
+from subs_platform.models.arrays import Floats, Ints, kernel
+
+INITIAL_ADD, INITIAL_LOSS, REPEAT_ADD, REPEAT_LOSS, OPENING_LOSS = range(5)
+_LARGEST_EXPOSURE = 700.0
+
+
+@kernel
+def hazards(rate: Floats, step: Floats, effect: Floats) -> Floats:
+    """Equations 1 and 2 for one month: 1 - exp(-λ [t^c - (t-1)^c] exp(β'x))."""
+    processes, draws = rate.shape
+    hazard = np.empty((processes, effect.shape[1], step.shape[1], draws))
+    for p in range(processes):
+        for level in range(effect.shape[1]):
+            for waited in range(step.shape[1]):
+                for k in range(draws):
+                    x = rate[p, k] * step[p, waited] * effect[p, level]
+                    if x < 0.01:  # the series is exact to rounding here, where 1 - exp(-x) is not
+                        chance = x * (1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6)))))
+                    else:
+                        chance = 1 - np.exp(-x)
+                    hazard[p, level, waited, k] = chance
+    return hazard
+
+
+@kernel
+def hazards_adjoint(
+    rate: Floats, step: Floats, effect: Floats, hazard: Floats, by_hazard: Floats, by_exposure: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Turn derivatives by each hazard and by its exponent into those by log rate, step and effect."""
+    by_rate, by_step, by_effect = np.zeros(rate.shape), np.zeros(step.shape), np.zeros(effect.shape)
+    for p in range(rate.shape[0]):
+        for level in range(effect.shape[1]):
+            for waited in range(step.shape[1]):
+                total = 0.0
+                for k in range(rate.shape[1]):
+                    x = min(rate[p, k] * step[p, waited] * effect[p, level], _LARGEST_EXPOSURE)
+                    stays = 1 - hazard[p, level, waited, k]
+                    slope = x * (by_hazard[p, level, waited, k] * stays + by_exposure[p, level, waited, k])
+                    by_rate[p, k] += slope
+                    total += slope
+                by_step[p, waited] += total
+                by_effect[p, level] += total
+    return by_rate, by_step, by_effect
+
+
+@kernel
+def release(hazard: Floats, levels: Ints, first: int, cohort: Floats, events: Floats) -> None:
+    """Add to `events` the months in which a cohort's wait ends."""
+    waiting = cohort.copy()
+    for month in range(first, events.shape[0]):
+        chance, ended = hazard[levels[month], month - first], events[month]
+        for k in range(waiting.size):
+            leaving = waiting[k] * chance[k]
+            ended[k] += leaving
+            waiting[k] -= leaving
+
+
+@kernel
+def worth(hazard: Floats, levels: Ints, first: int, stop: int, value: Floats) -> Floats:
+    """The expected `value` of the event that ends a wait, counting months before `stop`."""
+    ahead = np.zeros(value.shape[1])
+    for month in range(stop - 1, first - 1, -1):
+        chance, ending = hazard[levels[month], month - first], value[month]
+        for k in range(ahead.size):
+            ahead[k] += chance[k] * (ending[k] - ahead[k])
+    return ahead
+
+
+@kernel
+def release_adjoint(
+    hazard: Floats, levels: Ints, first: int, cohort: Floats, value: Floats, by_hazard: Floats
+) -> Floats:
+    """As `worth`, also adding the derivative of the cohort's total worth to `by_hazard`."""
+    months, draws = value.shape
+    waiting = np.empty((max(months - first, 0) + 1, draws))
+    waiting[0] = cohort
+    for waited in range(months - first):
+        chance, now, after = hazard[levels[first + waited], waited], waiting[waited], waiting[waited + 1]
+        for k in range(draws):
+            after[k] = now[k] * (1 - chance[k])
+    ahead = np.zeros(draws)
+    for waited in range(months - first - 1, -1, -1):
+        level, ending, now = levels[first + waited], value[first + waited], waiting[waited]
+        chance, slope = hazard[level, waited], by_hazard[level, waited]
+        for k in range(draws):
+            gain = ending[k] - ahead[k]
+            slope[k] += now[k] * gain
+            ahead[k] += chance[k] * gain
+    return ahead
+
+
+@kernel
+def first_events(hazard: Floats, levels: Ints, births: Ints, sizes: Floats) -> Floats:
+    """Events per month among cohorts of the given sizes, the same for each draw."""
+    events = np.zeros((levels.size, hazard.shape[2]))
+    for pool in range(births.size):
+        release(hazard, levels, births[pool], np.full(hazard.shape[2], sizes[pool]), events)
+    return events
+
+
+@kernel
+def first_events_adjoint(
+    hazard: Floats, levels: Ints, births: Ints, sizes: Floats, value: Floats, by_hazard: Floats
+) -> None:
+    for pool in range(births.size):
+        release_adjoint(hazard, levels, births[pool], np.full(hazard.shape[2], sizes[pool]), value, by_hazard)
+
+
+@kernel
+def renew(hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows: Floats) -> None:
+    """The mean recursion: complete `flows[process, month]`, given everyone's first event in it."""
+    for month in range(levels.size):
+        lost = ever_back * (flows[INITIAL_LOSS, month] + flows[REPEAT_LOSS, month])
+        release(hazard[INITIAL_LOSS], levels, month + 1, flows[INITIAL_ADD, month], flows[INITIAL_LOSS])
+        release(hazard[REPEAT_LOSS], levels, month + 1, flows[REPEAT_ADD, month], flows[REPEAT_LOSS])
+        release(hazard[REPEAT_ADD], levels, month + return_lag, lost, flows[REPEAT_ADD])
+
+
+@kernel
+def renew_adjoint(
+    hazard: Floats,
+    levels: Ints,
+    return_lag: int,
+    ever_back: float,
+    flows: Floats,
+    value: Floats,
+    by_hazard: Floats,
+) -> float:
+    """Add to each event's `value` that of all that follows it. Returns the derivative by `ever_back`."""
+    by_ever_back = 0.0
+    for month in range(levels.size - 1, -1, -1):
+        for add in (INITIAL_ADD, REPEAT_ADD):
+            loss = add + 1
+            value[add, month] += release_adjoint(
+                hazard[loss], levels, month + 1, flows[add, month], value[loss], by_hazard[loss]
+            )
+        lost = flows[INITIAL_LOSS, month] + flows[REPEAT_LOSS, month]
+        back = release_adjoint(
+            hazard[REPEAT_ADD], levels, month + return_lag, ever_back * lost, value[REPEAT_ADD],
+            by_hazard[REPEAT_ADD],
+        )  # fmt: skip
+        value[INITIAL_LOSS, month] += ever_back * back
+        value[REPEAT_LOSS, month] += ever_back * back
+        by_ever_back += np.sum(lost * back)
+    return by_ever_back
+
+
+@kernel
+def counts_ahead(
+    hazard: Floats, levels: Ints, return_lag: int, ever_back: float, process: int, start: int, stop: int
+) -> Floats:
+    """The covariance recursion: for each event, the expected count of `process` in months start..stop-1.
+
+    The count includes the event itself. Every event restarts the clock, so given the rates nothing
+    before it matters.
+    """
+    value = np.zeros((4, stop, hazard.shape[3]))
+    value[process, start:stop] = 1.0
+    for month in range(stop - 1, -1, -1):
+        for add in (INITIAL_ADD, REPEAT_ADD):
+            value[add, month] += worth(hazard[add + 1], levels, month + 1, stop, value[add + 1])
+        back = ever_back * worth(hazard[REPEAT_ADD], levels, month + return_lag, stop, value[REPEAT_ADD])
+        value[INITIAL_LOSS, month] += back
+        value[REPEAT_LOSS, month] += back
+    return value

@@ -1,0 +1,81 @@
+"""Questions to a stored fit: the model's own flows to any horizon, and what a change of rates does to them."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.errors import InputError
+from subs_platform.models.arrays import Floats
+from subs_platform.models.customer_base.estimation import Estimate
+from subs_platform.models.customer_base.evidence import Evidence
+from subs_platform.models.customer_base.market import Market
+from subs_platform.models.customer_base.months import Periods
+from subs_platform.models.customer_base.parameters import Layout
+from subs_platform.models.customer_base.population import Population, over_draws, sobol_draws
+from subs_platform.models.customer_base.tables import long_table, told_measures
+from subs_platform.models.result import Fit
+
+_LONGEST_MONTHS = 120
+
+
+@dataclass(frozen=True)
+class RateChange:
+    """Factors on everyone's hazards of signing up and of leaving, from the end of the data on."""
+
+    acquisition: float = 1.0
+    churn: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (0 < self.acquisition < np.inf and 0 < self.churn < np.inf):
+            raise InputError("RateChange", "its factors must be positive numbers", "Use 1.1 for a rise of 10%")
+
+
+def pack(evidence: Evidence, fitted: Estimate, thetas: Floats) -> dict[str, Any]:
+    """All that `predict` and `evaluate` need, as plain JSON values."""
+    market = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in asdict(evidence.market).items()}
+    return {
+        "layout": asdict(fitted.layout),
+        "market": market,
+        "periods": asdict(evidence.periods),
+        "measures": list(told_measures(evidence)),
+        "theta": fitted.theta.tolist(),
+        "theta_draws": thetas.tolist(),
+        "draw_count": fitted.draw_count,
+        "seed": fitted.seed,
+    }
+
+
+def predict(fit: Fit, months: int = 18) -> pd.DataFrame:
+    """The pure model's flows in the periods after the data, to set against held-out figures."""
+    return evaluate(fit, RateChange(), months=months).drop(columns="change")
+
+
+def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: int = 18) -> pd.DataFrame:
+    """The pure model's flows under `scenario`, and their change, at the estimate or at a row of `fit.draws`."""
+    if not (state := fit.state):
+        raise InputError(fit.model, f"this fit is {fit.status} and has no parameters", fit.remedy.rstrip("."))
+    if not 1 <= months <= _LONGEST_MONTHS:
+        raise InputError("months", f"{months} is out of range", f"Ask for 1 to {_LONGEST_MONTHS} months")
+    if scenario.churn != 1 and "losses" not in state["measures"]:
+        raise InputError("RateChange.churn", "this fit cannot tell how many customers leave", fit.remedy.rstrip("."))
+    seen, layout = Periods(**state["periods"]), Layout(**state["layout"])
+    periods = seen.extended(months)
+    market = Market(**{k: np.array(v) if isinstance(v, list) else v for k, v in state["market"].items()})
+    is_future = np.arange(market.months) >= seen.stop - seen.launch
+    market = replace(market, covariates=np.column_stack([market.covariates, is_future]))
+    rates = layout.rates(np.array(state["theta"] if draw is None else state["theta_draws"][draw]))
+    draws = sobol_draws(layout.dimensions, state["draw_count"], state["seed"])
+
+    def flows(change: RateChange) -> Floats:
+        shift = np.log([change.acquisition, change.churn] * 2 + [change.churn])[: len(rates.shape)]
+        changed = replace(rates, effects=np.column_stack([rates.effects, shift]))
+        monthly = over_draws(Population(changed, market.through(periods.stop - periods.launch), draws).flows())
+        values = periods.measures() @ periods.total(monthly).ravel()
+        values[0] += market.opening
+        return values[:, len(seen) :]
+
+    result = flows(scenario)
+    stops, measures = periods.stops[len(seen) :], tuple(state["measures"])
+    return long_table(stops, measures, estimate=result, change=result - flows(RateChange()))

@@ -1,0 +1,75 @@
+"""What the model leaves out: proportional shocks to adds and to losses, part lasting and part passing.
+
+With millions of customers these dwarf sampling noise. Without them the paper's covariance gives
+intervals that real disclosures never fall in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from subs_platform.models.arrays import Floats
+from subs_platform.models.customer_base.months import Periods
+
+# Log sizes of the lasting and passing shocks to adds, the same for losses, and the logit of the share
+# of a lasting shock that is left a quarter later.
+PRIOR_MEAN = np.array([*np.log([0.03] * 4), special.logit(0.8)])
+_PRIOR_SD = np.array([1.5, 1.5, 1.5, 1.5, 1.0])
+_MOST_FIGURES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Shocks:
+    effects: Floats  # [adds or losses, independent source, flow by period, period of the shock]
+    quarters_apart: Floats
+
+    @classmethod
+    def around(cls, flows: Floats, periods: Periods, opening: float, tied: bool) -> "Shocks":
+        """Extra customers leave at the base's average rate, so a shock also moves later losses."""
+        count = len(periods)
+        base = opening + np.append(0.0, np.cumsum(flows[0] - flows[1] + flows[2] - flows[3])[:-1])
+        leaving = np.clip(flows[1::2] / np.maximum(base + (flows[0] + flows[2]) / 2, 1e-9), 0, 0.5)
+        effects, extra = np.zeros((4, 4, count, count)), np.zeros((4, count))
+        for period in range(count):
+            effects[:, 1::2, period] = leaving[None, :, period, None] * extra[:, None]
+            extra *= 1 - leaving[:, period].sum()
+            for process in range(4):
+                effects[process, process, period, period] += flows[process, period]
+                extra[process, period] += flows[process, period] * (-1) ** process
+        first, repeat = effects.reshape(2, 2, 4 * count, count)
+        sources = [first + repeat] if tied else [part / np.sqrt(2) for part in (first + repeat, first, repeat)]
+        apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count))) * periods.length / 3
+        return cls(np.stack(sources, axis=1), apart)
+
+    def seen_through(self, rows: Floats) -> "Shocks":
+        return Shocks(rows @ self.effects, self.quarters_apart)
+
+    def covariance(self, sizes: Floats) -> Floats:
+        memory, fresh = special.expit(sizes[4]) ** self.quarters_apart, np.eye(len(self.quarters_apart))
+        total = np.zeros((self.effects.shape[2],) * 2)
+        for sources, (lasting, passing) in zip(self.effects, np.exp(2 * sizes[:4]).reshape(2, 2), strict=True):
+            for effect in sources:
+                total += effect @ (lasting * memory + passing * fresh) @ effect.T
+        return total
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """Lower factor, with a ridge far below any real noise to absorb rounding in the sums."""
+    return linalg.cholesky(covariance + np.diag(np.abs(np.diag(covariance)) * 1e-9), lower=True)
+
+
+def estimate_sizes(shocks: Shocks, other_noise: Floats, residuals: Floats, periods_of: Floats) -> Floats:
+    """The most probable shock sizes, given the residuals of the latest figures and their other noise."""
+    recent = np.sort(np.argsort(periods_of, kind="stable")[-_MOST_FIGURES:])
+    shocks = Shocks(shocks.effects[:, :, recent], shocks.quarters_apart)
+    other_noise, residuals = other_noise[np.ix_(recent, recent)], residuals[recent]
+
+    def loss(sizes: Floats) -> float:
+        factor = cholesky(other_noise + shocks.covariance(sizes))
+        white = linalg.solve_triangular(factor, residuals, lower=True)
+        return np.log(np.diag(factor)).sum() + (white @ white + np.sum(((sizes - PRIOR_MEAN) / _PRIOR_SD) ** 2)) / 2
+
+    bounds = [(-8.0, 1.0)] * 4 + [(-3.0, 4.0)]
+    options = {"eps": 1e-4, "gtol": 1e-2, "maxiter": 50}
+    return optimize.minimize(loss, PRIOR_MEAN, method="L-BFGS-B", bounds=bounds, options=options).x
