@@ -25,7 +25,7 @@ def maximise(
     start: Floats,
     *,
     tolerance: float = 0.01,
-    rounds: int = 15,
+    rounds: int = 25,
 ) -> Optimum:
     """Run L-BFGS in coordinates where the information is the identity, refreshing them each round.
 
@@ -57,7 +57,8 @@ def _climb(objective: Objective, theta: Floats, value: float, basis: Floats, tol
             return 1e3, np.zeros_like(step)  # worse than the start, so the line search backs off
         return value - trial, -basis.T @ gradient
 
-    options = {"maxiter": 60, "maxcor": 60, "ftol": 0, "gtol": np.sqrt(tolerance / len(theta)) / 2}
+    steps = 2 * len(theta)  # by then the information has moved, and costs less than more steps would
+    options = {"maxiter": steps, "maxcor": steps, "ftol": 0, "gtol": np.sqrt(tolerance / len(theta)) / 2}
     found = optimize.minimize(loss, np.zeros_like(theta), jac=True, method="L-BFGS-B", options=options)
     return theta + basis @ found.x
 
@@ -66,7 +67,9 @@ def _finite(value: float, gradient: Floats) -> bool:
     return bool(np.isfinite(value) and np.isfinite(gradient).all())
 
 
-def jacobian(function: Callable[[Floats], Floats], theta: Floats, step: float = 1e-6) -> tuple[Floats, Floats]:
+def jacobian(
+    function: Callable[[Floats], Floats], theta: Floats, step: float = 1e-6
+) -> tuple[Floats, Floats]:
     """A function's value, and its forward differences with one column per parameter."""
     value = function(theta)
     columns = [(function(theta + step * unit) - value) / step for unit in np.eye(len(theta))]

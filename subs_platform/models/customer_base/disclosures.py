@@ -76,7 +76,11 @@ def observe(figures: pd.DataFrame, periods: Periods) -> Observed:
     used[:3] = np.isfinite([subscribers, adds, losses])
     used[2] &= np.isnan(adds - net)
     actual = np.full(variance.shape, np.nan)
-    actual[:3] = subscribers, np.where(np.isnan(adds), losses + net, adds), np.where(np.isnan(losses), adds - net, losses)
+    actual[:3] = (
+        subscribers,
+        np.where(np.isnan(adds), losses + net, adds),
+        np.where(np.isnan(losses), adds - net, losses),
+    )
     actual[actual < 0] = np.nan
     return Observed(actual, used, variance)
 

@@ -1,7 +1,6 @@
 """Fit the model and gather all that it found."""
 
 import time
-
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,8 @@ from subs_platform.models.customer_base.projection import project
 from subs_platform.models.result import CannotFit, Fit
 
 _TIED_NOTE = (
-    "Disclosures cannot tell first-time from returning customers. Returning ones are assumed to sign up and leave "
-    "as new ones do, and early adopters to be no more loyal than late ones."
+    "Disclosures cannot tell first-time from returning customers. Returning ones are assumed to leave as new ones "
+    "do, former ones to come back at a steady rate, and early adopters to be no more loyal than late ones."
 )
 
 
@@ -61,9 +60,14 @@ def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
         found["retention_curves"] = insights.retention_curves(evidence, fitted, map)
     untold = insights.untold(evidence, fitted)
     estimates = _estimates(evidence, fitted, untold)
-    thetas = np.random.default_rng(seed).multivariate_normal(fitted.theta, fitted.covariance, options.bootstrap)
+    thetas = np.random.default_rng(seed).multivariate_normal(
+        fitted.theta, fitted.covariance, options.bootstrap
+    )
     if not options.bootstrap:
-        estimates, found = _points_only(estimates), {name: _points_only(table) for name, table in found.items()}
+        estimates, found = (
+            _points_only(estimates),
+            {name: _points_only(table) for name, table in found.items()},
+        )
 
     integration_error = fitted.integration_error(evidence, map)
     notes = [*evidence.notes, *([_TIED_NOTE] if evidence.layout.tied else [])]

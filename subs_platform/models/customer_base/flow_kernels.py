@@ -13,6 +13,17 @@ _LARGEST_EXPOSURE = 700.0
 
 
 @kernel
+def _chance(exposure: float) -> float:
+    """-expm1(-exposure) in a form that vectorises: a series for 1/256 of it, doubled eight times."""
+    x = (40.0 if exposure > 40.0 else exposure) * (1 / 256)
+    tail = 1 / 120 - x * (1 / 720 - x * (1 / 5040 - x * (1 / 40320)))
+    chance = x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * tail))))
+    for _ in range(8):
+        chance *= 2 - chance
+    return chance
+
+
+@kernel
 def hazards(rate: Floats, step: Floats, effect: Floats) -> Floats:
     """Equations 1 and 2 for one month: 1 - exp(-λ [t^c - (t-1)^c] exp(β'x))."""
     processes, draws = rate.shape
@@ -21,12 +32,7 @@ def hazards(rate: Floats, step: Floats, effect: Floats) -> Floats:
         for level in range(effect.shape[1]):
             for waited in range(step.shape[1]):
                 for k in range(draws):
-                    x = rate[p, k] * step[p, waited] * effect[p, level]
-                    if x < 0.01:  # the series is exact to rounding here, where 1 - exp(-x) is not
-                        chance = x * (1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6)))))
-                    else:
-                        chance = 1 - np.exp(-x)
-                    hazard[p, level, waited, k] = chance
+                    hazard[p, level, waited, k] = _chance(rate[p, k] * step[p, waited] * effect[p, level])
     return hazard
 
 
@@ -56,10 +62,10 @@ def release(hazard: Floats, levels: Ints, first: int, cohort: Floats, events: Fl
     """Add to `events` the months in which a cohort's wait ends."""
     waiting = cohort.copy()
     for month in range(first, events.shape[0]):
-        chance, ended = hazard[levels[month], month - first], events[month]
+        level, waited = levels[month], month - first
         for k in range(waiting.size):
-            leaving = waiting[k] * chance[k]
-            ended[k] += leaving
+            leaving = waiting[k] * hazard[level, waited, k]
+            events[month, k] += leaving
             waiting[k] -= leaving
 
 
@@ -68,9 +74,9 @@ def worth(hazard: Floats, levels: Ints, first: int, stop: int, value: Floats) ->
     """The expected `value` of the event that ends a wait, counting months before `stop`."""
     ahead = np.zeros(value.shape[1])
     for month in range(stop - 1, first - 1, -1):
-        chance, ending = hazard[levels[month], month - first], value[month]
+        level, waited = levels[month], month - first
         for k in range(ahead.size):
-            ahead[k] += chance[k] * (ending[k] - ahead[k])
+            ahead[k] += hazard[level, waited, k] * (value[month, k] - ahead[k])
     return ahead
 
 
@@ -80,20 +86,21 @@ def release_adjoint(
 ) -> Floats:
     """As `worth`, also adding the derivative of the cohort's total worth to `by_hazard`."""
     months, draws = value.shape
-    waiting = np.empty((max(months - first, 0) + 1, draws))
-    waiting[0] = cohort
-    for waited in range(months - first):
-        chance, now, after = hazard[levels[first + waited], waited], waiting[waited], waiting[waited + 1]
-        for k in range(draws):
-            after[k] = now[k] * (1 - chance[k])
-    ahead = np.zeros(draws)
+    gain, ahead = np.empty((max(months - first, 0), draws)), np.zeros(draws)
+    # Each loop stores to one array, or the compiler does not vectorise it.
     for waited in range(months - first - 1, -1, -1):
-        level, ending, now = levels[first + waited], value[first + waited], waiting[waited]
-        chance, slope = hazard[level, waited], by_hazard[level, waited]
+        month, level = first + waited, levels[first + waited]
         for k in range(draws):
-            gain = ending[k] - ahead[k]
-            slope[k] += now[k] * gain
-            ahead[k] += chance[k] * gain
+            gain[waited, k] = value[month, k] - ahead[k]
+        for k in range(draws):
+            ahead[k] += hazard[level, waited, k] * gain[waited, k]
+    waiting = cohort.copy()
+    for waited in range(months - first):
+        level = levels[first + waited]
+        for k in range(draws):
+            by_hazard[level, waited, k] += waiting[k] * gain[waited, k]
+        for k in range(draws):
+            waiting[k] *= 1 - hazard[level, waited, k]
     return ahead
 
 

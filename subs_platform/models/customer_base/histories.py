@@ -48,7 +48,9 @@ class Spells:
     def flows(self, launch: int, stop: int) -> Floats:
         """Counts by process and month since launch."""
         counts, first = np.zeros((4, stop - launch)), self.is_first
-        for process, months in enumerate([self.added[first], self.lost[first], self.added[~first], self.lost[~first]]):
+        for process, months in enumerate(
+            [self.added[first], self.lost[first], self.added[~first], self.lost[~first]]
+        ):
             inside = months[(months >= launch) & (months < stop)]
             counts[process] = np.bincount(inside - launch, minlength=stop - launch)
         return counts
@@ -107,7 +109,9 @@ class Histories:
         return 1e-3 if self.size is None else min(self.size / population, 1.0)
 
 
-def group_histories(spells: Spells, launch: int, window: range, return_lag: int, size: float | None) -> Histories:
+def group_histories(
+    spells: Spells, launch: int, window: range, return_lag: int, size: float | None
+) -> Histories:
     """Equation 6, with equal histories counted once."""
     start, stop = window.start - launch, window.stop - launch
     spells = spells.where(spells.added < window.stop)
@@ -135,7 +139,9 @@ def group_histories(spells: Spells, launch: int, window: range, return_lag: int,
     )
 
 
-def _waits(events: tuple[int, ...], start: int, stop: int, return_lag: int) -> list[tuple[int, int, int, int]]:
+def _waits(
+    events: tuple[int, ...], start: int, stop: int, return_lag: int
+) -> list[tuple[int, int, int, int]]:
     waits = []
     for index, (since, until) in enumerate(zip(events, (*events[1:], stop), strict=True)):
         if index:

@@ -22,7 +22,7 @@ HOLDOUT_MONTHS = 18
 CANDIDATES = ("anchored_model", "last_year", "year_mean", "ets")
 _LEAD_IN_ORIGINS = 6
 _FEWEST_PERIODS = 6
-_FEWEST_ERRORS = 3
+_FEWEST_ERRORS = 10  # about four origins' worth; fewer give weights that are mostly luck
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,9 @@ def publish(evidence: Evidence, projection: Projection, past: list[Forecast]) ->
     methods |= baselines(evidence.actual[:3], len(periods) - seen, 12 // periods.length)
     candidates = np.array([methods[name] for name in CANDIDATES])
     errors = _standard_errors(past, evidence)
-    weights = np.array([_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)])
+    weights = np.array(
+        [_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)]
+    )
     combined = np.einsum("mc,cmh->mh", weights, np.nan_to_num(candidates))
     methods["published"] = _reconcile(combined, projection.anchored[0, seen - 1], evidence.actual[0, -1])
 
@@ -70,16 +72,14 @@ def _standard_errors(past: list[Forecast], evidence: Evidence) -> Floats:
 
 
 def _weights(errors: Floats, available: np.ndarray) -> Floats:
-    """Weights inverse to squared error (Bates and Granger), if that mix has beaten the model alone."""
-    alone = np.eye(len(CANDIDATES))[0]
+    """Weights inverse to squared error (Bates and Granger). With no record to go by, the model alone."""
     rivals = available & (np.isfinite(errors).sum(axis=1) >= _FEWEST_ERRORS)
     shared = errors[rivals][:, np.isfinite(errors[rivals]).all(axis=0)]
     if not rivals[0] or shared.shape[1] < _FEWEST_ERRORS:
-        return alone
+        return np.eye(len(CANDIDATES))[0]
     weights = np.zeros(len(CANDIDATES))
     weights[rivals] = 1 / (np.mean(shared**2, axis=1) + 1e-12)
-    weights /= weights.sum()
-    return weights if np.mean((weights[rivals] @ shared) ** 2) < np.mean(shared[0] ** 2) else alone
+    return weights / weights.sum()
 
 
 def _reconcile(combined: Floats, modelled_base: float, disclosed_base: float) -> Floats:
@@ -96,7 +96,9 @@ def roll(data: Data, options: Options, evidence: Evidence, seed: int, map: Map) 
     usable = periods.stops[np.cumsum(evidence.observed.used.any(axis=0)) >= _FEWEST_PERIODS][::-1]
     spacing = 3 if periods.length == 1 and len(usable) > 3 * options.holdout_origins else 1
     # Earlier origins give the first scored one a record to go by. With a panel they would cost too much.
-    count = options.holdout_origins + (_LEAD_IN_ORIGINS if options.holdout_origins and not evidence.panel else 0)
+    count = options.holdout_origins + (
+        _LEAD_IN_ORIGINS if options.holdout_origins and not evidence.panel else 0
+    )
     options = options.model_copy(update={"period_months": periods.length})
     forecasts, failures, fitted = [], 0, None
     for origin in usable[spacing::spacing][:count][::-1]:
@@ -132,14 +134,26 @@ def record(forecasts: list[Forecast], evidence: Evidence) -> pd.DataFrame:
                 interval = np.maximum(value - margin, 0), value + margin
                 dates = last_days([forecast.origin - 1, forecast.stops[step] - 1])
                 rows.append((*dates, step + 1, TOTALS[i], method, value, *interval, actual[i, step]))
-    columns = ["origin", "period_end", "periods_ahead", "measure", "method", "estimate", "lower", "upper", "actual"]
+    columns = [
+        "origin",
+        "period_end",
+        "periods_ahead",
+        "measure",
+        "method",
+        "estimate",
+        "lower",
+        "upper",
+        "actual",
+    ]
     return pd.DataFrame(rows, columns=columns)
 
 
 def scores(holdout: pd.DataFrame) -> pd.DataFrame:
     """By measure and method: mean absolute percentage error, and the share of outcomes inside the interval."""
     cases = holdout[holdout["actual"] > 0]
-    inside = cases["actual"].between(cases["lower"], cases["upper"]).astype(float).where(cases["lower"].notna())
+    inside = (
+        cases["actual"].between(cases["lower"], cases["upper"]).astype(float).where(cases["lower"].notna())
+    )
     cases = cases.assign(error=100 * (cases["estimate"] / cases["actual"] - 1).abs(), inside=inside)
     summary = {"forecasts": ("error", "size"), "mape": ("error", "mean"), "coverage": ("inside", "mean")}
     return cases.groupby(["measure", "method"], as_index=False).agg(**summary)

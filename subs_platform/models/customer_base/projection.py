@@ -36,14 +36,18 @@ def project(evidence: Evidence, fitted: Estimate, horizon_months: int, map: Map 
     """
     market, observed, periods = evidence.market, evidence.observed, evidence.ahead(horizon_months)
     flows, slopes = jacobian(lambda theta: fitted.flows(market, periods, map, theta), fitted.theta)
-    doubt = np.column_stack([slopes @ shocks.cholesky(fitted.covariance), fitted.integration_errors(market, periods, map)])
+    doubt = np.column_stack(
+        [slopes @ shocks.cholesky(fitted.covariance), fitted.integration_errors(market, periods, map)]
+    )
     whole = market.through(periods.stop - periods.launch)
     few = Population(fitted.layout.rates(fitted.theta), whole, fitted.for_covariance(periods), map)
     noise = flow_covariance(few, periods)
 
     rows, rounding = observed.rows(periods), np.diag(observed.variance[observed.used])
     residuals = observed.values - rows @ flows
-    shock = shocks.Shocks.around(flows.reshape(4, -1), periods, market.opening, fitted.layout.tied)
+    shock = shocks.Shocks.around(
+        flows.reshape(4, -1), periods, len(evidence.periods), market.opening, fitted.layout.tied
+    )
     sizes = shocks.estimate_sizes(
         shock.seen_through(rows), rows @ (noise + doubt @ doubt.T) @ rows.T + rounding, residuals,
         np.nonzero(observed.used)[1],

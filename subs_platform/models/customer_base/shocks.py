@@ -4,7 +4,7 @@ With millions of customers these dwarf sampling noise. Without them the paper's 
 intervals that real disclosures never fall in.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -13,9 +13,9 @@ from subs_platform.models.arrays import Floats
 from subs_platform.models.customer_base.months import Periods
 
 # Log sizes of the lasting and passing shocks to adds, the same for losses, and the logit of the share
-# of a lasting shock that is left a quarter later.
-PRIOR_MEAN = np.array([*np.log([0.03] * 4), special.logit(0.8)])
-_PRIOR_SD = np.array([1.5, 1.5, 1.5, 1.5, 1.0])
+# of a lasting shock that is left a quarter later. Last, the power of its age by which a company calms down.
+PRIOR_MEAN = np.array([*np.log([0.03] * 4), special.logit(0.8), 0.0])
+_PRIOR_SD = np.array([1.5, 1.5, 1.5, 1.5, 1.0, 0.5])
 _MOST_FIGURES = 200
 
 
@@ -23,9 +23,10 @@ _MOST_FIGURES = 200
 class Shocks:
     effects: Floats  # [adds or losses, independent source, flow by period, period of the shock]
     quarters_apart: Floats
+    age: Floats  # of the company in each period, over its age now; it stays 1 in the future
 
     @classmethod
-    def around(cls, flows: Floats, periods: Periods, opening: float, tied: bool) -> "Shocks":
+    def around(cls, flows: Floats, periods: Periods, seen: int, opening: float, tied: bool) -> "Shocks":
         """Extra customers leave at the base's average rate, so a shock also moves later losses."""
         count = len(periods)
         base = opening + np.append(0.0, np.cumsum(flows[0] - flows[1] + flows[2] - flows[3])[:-1])
@@ -38,18 +39,22 @@ class Shocks:
                 effects[process, process, period, period] += flows[process, period]
                 extra[process, period] += flows[process, period] * (-1) ** process
         first, repeat = effects.reshape(2, 2, 4 * count, count)
-        sources = [first + repeat] if tied else [part / np.sqrt(2) for part in (first + repeat, first, repeat)]
+        sources = (
+            [first + repeat] if tied else [part / np.sqrt(2) for part in (first + repeat, first, repeat)]
+        )
         apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count))) * periods.length / 3
-        return cls(np.stack(sources, axis=1), apart)
+        return cls(np.stack(sources, axis=1), apart, np.minimum(np.arange(1, count + 1) / seen, 1))
 
     def seen_through(self, rows: Floats) -> "Shocks":
-        return Shocks(rows @ self.effects, self.quarters_apart)
+        return replace(self, effects=rows @ self.effects)
 
     def covariance(self, sizes: Floats) -> Floats:
         memory, fresh = special.expit(sizes[4]) ** self.quarters_apart, np.eye(len(self.quarters_apart))
         total = np.zeros((self.effects.shape[2],) * 2)
-        for sources, (lasting, passing) in zip(self.effects, np.exp(2 * sizes[:4]).reshape(2, 2), strict=True):
-            for effect in sources:
+        for sources, (lasting, passing) in zip(
+            self.effects, np.exp(2 * sizes[:4]).reshape(2, 2), strict=True
+        ):
+            for effect in sources * self.age ** -sizes[5]:
                 total += effect @ (lasting * memory + passing * fresh) @ effect.T
         return total
 
@@ -62,14 +67,17 @@ def cholesky(covariance: Floats) -> Floats:
 def estimate_sizes(shocks: Shocks, other_noise: Floats, residuals: Floats, periods_of: Floats) -> Floats:
     """The most probable shock sizes, given the residuals of the latest figures and their other noise."""
     recent = np.sort(np.argsort(periods_of, kind="stable")[-_MOST_FIGURES:])
-    shocks = Shocks(shocks.effects[:, :, recent], shocks.quarters_apart)
+    shocks = replace(shocks, effects=shocks.effects[:, :, recent])
     other_noise, residuals = other_noise[np.ix_(recent, recent)], residuals[recent]
 
     def loss(sizes: Floats) -> float:
         factor = cholesky(other_noise + shocks.covariance(sizes))
         white = linalg.solve_triangular(factor, residuals, lower=True)
-        return np.log(np.diag(factor)).sum() + (white @ white + np.sum(((sizes - PRIOR_MEAN) / _PRIOR_SD) ** 2)) / 2
+        return (
+            np.log(np.diag(factor)).sum()
+            + (white @ white + np.sum(((sizes - PRIOR_MEAN) / _PRIOR_SD) ** 2)) / 2
+        )
 
-    bounds = [(-8.0, 1.0)] * 4 + [(-3.0, 4.0)]
+    bounds = [(-8.0, 1.0)] * 4 + [(-3.0, 4.0), (0.0, 1.5)]
     options = {"eps": 1e-4, "gtol": 1e-2, "maxiter": 50}
     return optimize.minimize(loss, PRIOR_MEAN, method="L-BFGS-B", bounds=bounds, options=options).x

@@ -13,7 +13,9 @@ _LARGEST_MAPE = 10.0
 _LARGEST_INTEGRATION_ERROR = 0.03
 
 
-def judge(evidence: Evidence, accuracy: pd.DataFrame, origins: int, integration_error: float) -> tuple[Status, str, str]:
+def judge(
+    evidence: Evidence, accuracy: pd.DataFrame, origins: int, integration_error: float
+) -> tuple[Status, str, str]:
     """The status, its reason and its remedy."""
     doubts = []
     if not evidence.splits_flows:
@@ -27,7 +29,9 @@ def judge(evidence: Evidence, accuracy: pd.DataFrame, origins: int, integration_
             "Add the company's disclosures.",
         ))  # fmt: skip
     if not np.isfinite(evidence.actual[0]).any():
-        doubts.append(("No subscriber total is disclosed, so their level is inferred.", "Add at least one total."))
+        doubts.append(
+            ("No subscriber total is disclosed, so their level is inferred.", "Add at least one total.")
+        )
     if (months := evidence.periods_seen * evidence.periods.length) < _FEWEST_MONTHS:
         doubts.append((
             f"The history covers {months} months, too few to tell a trend from a season.",

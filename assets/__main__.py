@@ -1,0 +1,3 @@
+from subs_assets.cli import main
+
+main()

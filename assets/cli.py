@@ -1,0 +1,122 @@
+"""The `subs` command. Imports are late, so that help and mistakes get a quick answer."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+from subs_platform import InputError, __version__
+
+_PATH = click.Path(path_type=Path)
+_folder = click.argument("folder", metavar="DIR", type=_PATH)
+_out = click.option("--out", required=True, type=_PATH, help="The folder for everything made from DIR.")
+_workers = click.option(
+    "--workers", default=0, type=click.IntRange(0), help="Threads for the models. Default: one per core."
+)
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> None:
+        try:
+            super().invoke(context)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2)
+
+
+@click.group(cls=_Commands)
+@click.version_option(__version__, prog_name="subs")
+def main() -> None:
+    """Customer and revenue analysis for subscription businesses.
+
+    Exit status: 0 for a finished run, 2 for bad input or settings, 1 for anything else.
+    """
+
+
+@main.command()
+@click.argument("name", default="streaming")
+@click.option("--out", type=_PATH, help="The output folder. Default: out/NAME.")
+@_workers
+def demo(name: str, out: Path | None, workers: int) -> None:
+    """Simulate a business (streaming or investor) and run it."""
+    from subs_platform.demo import demo_folder
+
+    out = out or Path("out") / name
+    _run(demo_folder(name, out), out, workers)
+
+
+@main.command()
+@click.argument("name")
+@_folder
+@click.option("--seed", default=0, type=click.IntRange(0), help="Another seed gives other customers.")
+def simulate(name: str, folder: Path, seed: int) -> None:
+    """Write a simulated business's input files and true values to DIR."""
+    from subs_platform.demo import write_business
+
+    write_business(name, folder, seed)
+    click.echo(f"Wrote the simulated business {name} to {folder}. Its true values are in truth.json.")
+
+
+@main.command()
+@_folder
+def init(folder: Path) -> None:
+    """Look at the files in DIR and draft a commented subs.toml."""
+    from subs_platform.inputs.draft import write_draft
+
+    click.echo(f"Wrote {write_draft(folder)}. Correct its guesses, then run: subs check {folder}")
+
+
+@main.command()
+@_folder
+def check(folder: Path) -> None:
+    """Read and check the inputs in DIR, and say which models they can feed."""
+    from subs_assets import running
+    from subs_assets.definitions import CHECK_JOB
+    from subs_platform.report.console import input_summary
+
+    with tempfile.TemporaryDirectory(prefix="subs-check-") as scratch:
+        running.run_job(CHECK_JOB, folder, Path(scratch), 0, lambda _: None, keep_records=False)
+        click.echo(input_summary(folder, Path(scratch)))
+
+
+@main.command()
+@_folder
+@_out
+@_workers
+def run(folder: Path, out: Path, workers: int) -> None:
+    """Run everything on DIR. Writes warehouse.duckdb and report.html."""
+    _run(folder, out, workers)
+
+
+def _run(folder: Path, out: Path, workers: int) -> None:
+    from subs_assets import running
+    from subs_assets.definitions import MAIN_JOB
+    from subs_platform.report.console import run_summary
+
+    running.run_job(MAIN_JOB, folder, out, workers, _progress)
+    summary, has_failed = run_summary(folder, out)
+    click.echo(summary)
+    sys.exit(int(has_failed))
+
+
+def _progress(line: str) -> None:
+    click.echo(line, err=True)
+
+
+@main.command()
+@_folder
+@_out
+@click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
+@click.option(
+    "--host", default="127.0.0.1", show_default=True, help="The UI has no login, so share it with care."
+)
+@_workers
+def ui(folder: Path, out: Path, port: int, host: str, workers: int) -> None:
+    """Serve the Dagster UI and daemon on DIR."""
+    from subs_assets import running
+    from subs_assets.definitions import READ_JOB
+
+    running.run_job(READ_JOB, folder, out, workers, _progress)
+    click.echo(f"The UI will be at http://{host}:{port}. Stop it with Ctrl-C.")
+    running.serve(folder, out, host, port, workers)

@@ -1,0 +1,56 @@
+"""Usage, partitioned by month."""
+
+from datetime import date
+
+import dagster as dg
+import pandas as pd
+
+from subs_assets.results import Events, declared, stored, verdicts
+from subs_platform.inputs.raw import Raw
+from subs_platform.inputs.schemas import CLEAN, USAGE_DAYS
+from subs_platform.quality.rules import CLEAN_RULES
+from subs_platform.store import Store
+from subs_resources import InputFolder, Warehouse
+
+_MOST_PARTITIONS = 240
+
+
+def usage_months(store: Store) -> dg.TimeWindowPartitionsDefinition:
+    """The months of the usage last read, or the present one before any is.
+
+    The first partition also holds all earlier months and the last all later ones, so no row is ever skipped.
+    """
+    raw = Raw.stored(store, "usage")
+    months = sorted(raw.months if raw else [])[-_MOST_PARTITIONS:] or [f"{date.today():%Y-%m}"]
+    stop = pd.Period(months[-1], "M") + 1
+    start = max(pd.Period(months[0], "M"), stop - _MOST_PARTITIONS)
+    ahead = max((stop - pd.Period(date.today(), "M")).n + 1, 0)  # Dagster hides months that have not ended
+    return dg.MonthlyPartitionsDefinition(start_date=f"{start}-01", end_date=f"{stop}-01", end_offset=ahead)
+
+
+def usage_asset(months: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
+    first, last = months.get_first_partition_key(), months.get_last_partition_key()
+
+    @dg.asset(
+        **declared("clean/usage", CLEAN["usage"].meaning),
+        partitions_def=months,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def _asset(context: dg.AssetExecutionContext, inputs: InputFolder, warehouse: Warehouse) -> Events:
+        chosen = context.partition_key_range if context.has_partition_key_range else None
+        start, end = (chosen.start, chosen.end) if chosen else (context.partition_key,) * 2
+        with warehouse.stages(inputs) as stages:
+            stages.usage(
+                lambda month: (start == first or month >= start[:7]) and (end == last or month <= end[:7])
+            )
+            yield stored(stages.store, CLEAN["usage"])
+
+    return _asset
+
+
+@dg.asset(**declared("clean/usage_days", USAGE_DAYS.meaning, CLEAN_RULES["usage"]))
+def usage_days(inputs: InputFolder, warehouse: Warehouse) -> Events:
+    with warehouse.stages(inputs) as stages:
+        checks = stages.usage_days()
+        yield stored(stages.store, USAGE_DAYS)
+    yield from verdicts("clean/usage_days", CLEAN_RULES["usage"], checks)

@@ -1,0 +1,183 @@
+"""Cast staged text to the declared types. A cell that cannot be read gives its row a `_problem`."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from subs_platform.errors import InputError
+from subs_platform.inputs import readings
+from subs_platform.inputs.dates import read_day, read_formatted
+from subs_platform.inputs.readings import LINE, Votes
+from subs_platform.inputs.schemas import Input
+from subs_platform.inputs.staging import Staged
+from subs_platform.settings import Settings
+from subs_platform.sql import literal, parquet, quoted, script
+from subs_platform.store import Connection, copy
+from subs_platform.tables import Column, Kind
+
+_EXPECTED = {
+    "date": "a date from 1900 to 2199, such as 2024-03-31",
+    "period": "a date or a period, such as 2024-03-31 or 2024Q1",
+    "number": "a number",
+    "flag": "true or false",
+    "cycle": "month, quarter, year or a number of days",
+}
+_MONEY = {"price", "list_price", "invoiced", "fee", "overage_price", "amount", "arpu", "cac"}
+_CURRENCY_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "₹": "INR", "R$": "BRL"}
+
+
+@dataclass
+class Caster:
+    """Casts all files of a table, as one file's dates may settle the order in another's."""
+
+    con: Connection
+    table: Input
+    settings: Settings
+    files: list[Staged]
+    extras: list[Column] = field(init=False)
+    _days: dict[tuple[Path, str], pd.DataFrame] = field(default_factory=dict)
+    _votes: dict[str, dict[tuple[Path, str], Votes]] = field(
+        default_factory=lambda: {"date": {}, "number": {}}
+    )
+
+    def __post_init__(self) -> None:
+        self.con.execute(script("inputs", "cells"))
+        self.own = self.settings.table(self.table.name)
+        self._text = {
+            f.path: {c.name for c in pq.read_schema(f.path) if c.type == pa.string()} for f in self.files
+        }
+        names = dict.fromkeys([*(name for file in self.files for name in file.headers), *self.own.defaults])
+        self.extras = [
+            Column(n, self._kind_of(n), self.table.extras or "") for n in names if n not in self.table.names
+        ]
+        self.columns = [column for column in (*self.table.columns, *self.extras) if column.name in names]
+        for column in self.columns:
+            for file in self._as_text(column.name):
+                self._survey(file, column)
+            if column.name in _MONEY and "currency" not in names:
+                self._require_one_currency(column.name)
+
+    def _as_text(self, name: str) -> list[Staged]:
+        return [file for file in self.files if name in file.headers and name in self._text[file.path]]
+
+    def _cells(self, name: str) -> str:
+        files = parquet(*(file.path for file in self._as_text(name)))
+        return f"(select tidy({quoted(name)}) as cell, _file, {LINE} as line from {files})"
+
+    def _kind_of(self, name: str) -> Kind:
+        """An undeclared column is numeric or a flag only if all of it is. Codes such as 007 stay text."""
+        if not self._as_text(name):
+            return "text" if isinstance(self.own.defaults.get(name), str | date) else "number"
+        numeric, flags = self.con.execute(f"""
+            select
+                bool_and(isfinite(coalesce(number_with_point(cell), number_with_comma(cell), 'inf'))
+                    and not regexp_matches(cell, '^0\\d|^\\d{{16,}}$')),
+                bool_and(lower(cell) in ('true', 'false', 'yes', 'no'))
+            from (select distinct cell from {self._cells(name)}) where not is_missing(cell)""").fetchall()[0]
+        return "number" if numeric or name in self.own.scale else "flag" if flags else "text"
+
+    def _survey(self, file: Staged, column: Column) -> None:
+        key = file.path, column.name
+        if column.kind in ("date", "period"):
+            self._days[key] = readings.day_texts(self.con, file, column.name)
+            self._votes["date"][key] = readings.date_votes(file, column.name, self._days[key])
+        elif column.kind == "number" and not self.own.decimal:
+            self._votes["number"][key] = readings.number_votes(self.con, file, column.name)
+
+    def _require_one_currency(self, name: str) -> None:
+        if not self._as_text(name):
+            return
+        query = (
+            f"select currency_of(cell) as sign, min((_file, line)) as at from {self._cells(name)} group by 1"
+        )
+        signs = self.con.execute(f'from ({query}) where sign is not null order by "at"').fetchall()
+        if len({_CURRENCY_CODES.get(sign, sign) for sign, _ in signs}) > 1:
+            file, line = signs[-1][1]
+            cause = f"the column mixes the currencies {' and '.join(sign for sign, _ in signs)}"
+            remedy = "Give all amounts in one currency or, in billing, add a currency column and set fx"
+            raise InputError(f"{file}, line {line}, column {name}", cause, remedy)
+
+    def cast(self, file: Staged) -> Path:
+        """The typed copy of a file, which is the staged file itself if that needs no change."""
+        columns = [c for c in self.columns if c.name in file.headers or c.name in self.own.defaults]
+        as_text = self._text[file.path]
+        is_typed = all(c.name in file.headers and (c.kind == "text") == (c.name in as_text) for c in columns)
+        if is_typed and not self.own.scale:
+            return file.path
+        cells, values, problems, joins = [], [], [], []
+        for index, column in enumerate(columns):
+            cell, value = f"cell_{index}", f"value_{index}"
+            given, is_text = quoted(column.name), column.name in as_text
+            if column.name not in file.headers:
+                given, is_text = self._default(column), False
+            cells.append(f"{f'tidy({given})' if is_text else given} as {cell}")
+            read = self._reader(file, column, cell, joins) if is_text else f"{cell}::{column.sql_type}"
+            if (factor := self.own.scale.get(column.name)) and column.name in file.headers:
+                read = f"round(({read}) * {literal(factor)}, {6 if factor >= 1000 else 15})"
+            values.append(f"{read} as {value}")
+            if is_text and column.kind != "text":
+                expected = _EXPECTED.get(column.kind) or " or ".join(column.choices)
+                said = f"""{literal(f"column {file.headers[column.name]}: '")} || {cell}[:80] || {literal(f"' is not {expected}")}"""
+                problems.append(f"case when {value} is null and not is_missing({cell}) then {said} end")
+        staged = f"select {', '.join(cells)}, _file, {LINE} as _line from {parquet(file.path)}"
+        named = ", ".join(f"value_{index} as {quoted(column.name)}" for index, column in enumerate(columns))
+        query = f"""
+            select {named}, _file, _line, null::bigint as _first_line, coalesce({", ".join([*problems, "null::varchar"])}) as _problem
+            from (select staged.*, {", ".join(values)} from ({staged}) as staged {" ".join(joins)})"""
+        copy(self.con, query, path := file.path.with_suffix(".typed"))
+        return path
+
+    def _default(self, column: Column) -> str:
+        given = self.own.defaults[column.name]
+        text = literal(f"{given:.15g}" if isinstance(given, float) else str(given))
+        read = _word_reader(column, text) or f"try_cast({text} as {column.sql_type})"
+        if self.con.execute(f"select {read} is null").fetchall()[0][0]:
+            cause = f"{given!r} is not {_EXPECTED.get(column.kind) or ' or '.join(column.choices)}"
+            raise InputError(
+                f"subs.toml, setting {self.table.name}.defaults.{column.name}", cause, "Correct it"
+            )
+        return read
+
+    def _reader(self, file: Staged, column: Column, cell: str, joins: list[str]) -> str:
+        if read := _word_reader(column, cell):
+            return read
+        key, kind = (file.path, column.name), "number" if column.kind == "number" else "date"
+        votes = self._votes[kind]
+        if column.kind == "number":
+            point = (
+                self.own.decimal == "."
+                if self.own.decimal
+                else readings.decide(votes[key], [*votes.values()], "number", self.table.name)
+            )
+            return f"number_with_{'point' if point else 'comma'}({cell})"
+        if self.own.date_format:
+            read_text = partial(read_formatted, pattern=self.own.date_format)
+        else:
+            read_text = partial(
+                read_day, day_first=readings.decide(votes[key], [*votes.values()], "date", self.table.name)
+            )
+        texts = self._days[key]["text"].tolist()
+        days = [
+            date(1970, 1, 1) if t == "1970-01-01" else read_text(t, as_period=column.kind == "period")
+            for t in texts
+        ]
+        self.con.register(
+            f"days_{cell}",
+            pa.table({"text": pa.array(texts, pa.string()), "day": pa.array(days, pa.date32())}),
+        )
+        joins.append(f"left join days_{cell} on day_text({cell}) = days_{cell}.text")
+        return f"local_day(days_{cell}.day, utc_minutes({cell}), {literal(self.settings.timezone)})"
+
+
+def _word_reader(column: Column, cell: str) -> str | None:
+    if column.kind == "choice":
+        cases = " ".join(
+            f"when {literal(choice.replace('_', ''))} then {literal(choice)}" for choice in column.choices
+        )
+        return f"case as_word({cell}) {cases} end"
+    return {"text": cell, "flag": f"as_flag({cell})", "cycle": f"as_cycle({cell})"}.get(column.kind)

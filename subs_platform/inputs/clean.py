@@ -1,0 +1,78 @@
+"""The clean stage of every table but usage, and the count of where each row went."""
+
+import pyarrow as pa
+
+from subs_platform.inputs.raw import Raw, set_aside, show_input
+from subs_platform.inputs.schemas import BILLING, CLEAN, CYCLES, PLANS, SPELLS, USAGE_DAYS, Input
+from subs_platform.quality.schemas import EXCLUDED_ROWS, REJECTED_ROWS, ROW_COUNTS
+from subs_platform.settings import Settings
+from subs_platform.sql import quoted, script
+from subs_platform.store import Connection, Store, conformed, empty, value
+
+
+def write_clean(con: Connection, settings: Settings, store: Store, table: Input) -> None:
+    raw = show_input(con, store, table)
+    dated = f"{table.dated_by} > getvariable('as_of')" if table.dated_by else "false"
+    is_empty_spell = "start_date = end_date" if table is BILLING else "false"
+    con.execute(f"""
+        create temp table sorted as
+        select *, case when {dated} then 'after_as_of' when {is_empty_spell} then 'excluded' else 'kept' end as _fate
+        from input.{table.name};
+        create temp view kept as from sorted where _fate = 'kept'""")
+    clean, rows = raw.widened(CLEAN[table.name]), "from kept"
+    if table is BILLING:
+        rates = {
+            "code": pa.array(settings.fx, pa.string()),
+            "rate": pa.array(settings.fx.values(), pa.float64()),
+        }
+        con.register("fx", pa.table(rates))
+        store.show(con, PLANS)
+        con.execute(script("inputs", "plan_versions") + script("inputs", "billing"))
+        rows = "from priced_billing"
+    kept = store.write(con, clean, f"from ({conformed(con, clean, rows)}) order by all")
+    cells = ", ".join(f"coalesce({quoted(name)}::varchar, '')" for name in raw.headers) or "''"
+    excluded = f"""
+        select _file as file, _line as line, 'a spell of zero days' as reason, concat_ws(',', {cells}) as content
+        from sorted where _fate = 'excluded'"""
+    write_accounts(
+        con, store, raw, kept, value(con, "select count(*) from sorted where _fate = 'after_as_of'"), excluded
+    )
+
+
+def write_accounts(
+    con: Connection, store: Store, raw: Raw, kept: int, late: int, excluded: str | None = None
+) -> None:
+    """Count every row of a table, and list those that were set aside."""
+    if not raw.files:
+        for table in (ROW_COUNTS, REJECTED_ROWS, EXCLUDED_ROWS):
+            store.write(con, table, empty(table), raw.table)
+        return
+    named, listed = f"select '{raw.table}' as table_name, * from", set_aside(raw, store)
+    more = value(con, f"select count(*) from ({excluded})") if excluded else 0
+    on_purpose = f"select * exclude (kind) from {listed} where kind = 'excluded'" + (
+        f" union all {excluded}" if more else ""
+    )
+    store.write(con, EXCLUDED_ROWS, f"{named} ({on_purpose}) order by file, line", raw.table)
+    rejected = store.write(
+        con, REJECTED_ROWS, f"{named} {listed} where kind <> 'excluded' order by file, line", raw.table
+    )
+    counts = {
+        "read": raw.read,
+        "kept": kept,
+        "rejected": rejected,
+        "excluded": raw.excluded + more,
+        "after_as_of": late,
+    }
+    store.write(
+        con,
+        ROW_COUNTS,
+        f"{named} (select {', '.join(f'{n} as {quoted(k)}' for k, n in counts.items())})",
+        raw.table,
+    )
+
+
+def write_cycles(con: Connection, store: Store) -> None:
+    store.show(con, PLANS, CLEAN["billing"], CLEAN["usage"], USAGE_DAYS)
+    con.execute(script("inputs", "plan_versions") + script("inputs", "cycles"))
+    store.write(con, SPELLS, "from customer_spells order by customer_id, spell")
+    store.write(con, CYCLES, "from cycles_with_usage order by customer_id, cycle_start, subscription_id")

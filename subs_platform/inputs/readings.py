@@ -1,0 +1,105 @@
+"""Decide, from whole columns, between day-first and month-first dates and between decimal marks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from subs_platform.errors import InputError
+from subs_platform.inputs.dates import read_day
+from subs_platform.inputs.staging import Staged
+from subs_platform.sql import parquet, quoted
+from subs_platform.store import Connection
+
+LINE = "coalesce(_line, file_row_number + _first_line)"
+_STRAYS = 0.01  # this share of cells that fit only the other reading are typing slips, not a second format
+_MOST_DAYS = 200_000
+
+
+@dataclass(frozen=True)
+class Votes:
+    """One column of one file: cells that fit only the first reading, only the second, or both differently."""
+
+    file: Staged
+    column: str
+    first: int
+    second: int
+    unclear: int
+    example: tuple[int, str] | None  # the line and text of the first unclear cell
+
+    @property
+    def winner(self) -> bool | None:
+        """True for the first reading."""
+        return _winner(self.first, self.second)
+
+
+def _winner(first: int, second: int) -> bool | None:
+    return first > second if min(first, second) <= _STRAYS * max(first, second) > 0 else None
+
+
+def _distinct(file: Staged, cell: str) -> str:
+    return (
+        f"select {cell} as text, count(*) as cells, min({LINE}) as line from {parquet(file.path)} group by 1"
+    )
+
+
+def day_texts(con: Connection, file: Staged, column: str) -> pd.DataFrame:
+    """The column's distinct days as text, commonest first. No real column reaches the limit."""
+    distinct = _distinct(file, f"day_text(tidy({quoted(column)}))")
+    return con.execute(
+        f"from ({distinct}) where text is not null order by cells desc, text limit {_MOST_DAYS}"
+    ).df()
+
+
+def date_votes(file: Staged, column: str, texts: pd.DataFrame) -> Votes:
+    first = second = unclear = 0
+    examples = []
+    for text, cells, line in texts.itertuples(index=False):
+        day_first, month_first = read_day(text, day_first=True), read_day(text, day_first=False)
+        first += cells * bool(day_first and not month_first)
+        second += cells * bool(month_first and not day_first)
+        if day_first and month_first and day_first != month_first:
+            unclear += cells
+            examples.append((line, text))
+    return Votes(file, column, first, second, unclear, min(examples, default=None))
+
+
+def number_votes(con: Connection, file: Staged, column: str) -> Votes:
+    query = f"""
+        select
+            coalesce(sum(cells) filter (point is not null and comma is null), 0),
+            coalesce(sum(cells) filter (point is null and comma is not null), 0),
+            coalesce(sum(cells) filter (point <> comma), 0),
+            min((line, text)) filter (point <> comma)
+        from (
+            select *, number_with_point(text) as point, number_with_comma(text) as comma
+            from ({_distinct(file, f"tidy({quoted(column)})")})
+        )"""
+    return Votes(file, column, *con.execute(query).fetchall()[0])
+
+
+def decide(votes: Votes, others: Sequence[Votes], kind: Literal["date", "number"], table: str) -> bool:
+    """True for day first, or for a decimal point. An unclear column goes by its file, then by the other files."""
+    if votes.winner is not None:
+        return votes.winner
+    if not votes.unclear:
+        return votes.first >= votes.second
+    assert votes.example is not None
+    line, text = votes.example
+    if not votes.first + votes.second:
+        for witnesses in ([other for other in others if other.file is votes.file], others):
+            found = {other.winner for other in witnesses if other.first + other.second}
+            if found in ({True}, {False}):
+                return found == {True}
+        if kind == "number" and votes.file.prefers_point and "," not in text and False not in found:
+            return True
+    place = f"{votes.file.source.name}, line {line}, column {votes.file.headers[votes.column]}"
+    if kind == "date":
+        separator = next((letter for letter in text if not letter.isdigit()), "/")
+        year = "%Y" if text[-4:].isdigit() else "%y"
+        one, other = (separator.join([*order, year]) for order in (("%d", "%m"), ("%m", "%d")))
+        cause = f"{text!r} reads both day first and month first, and the column is ambiguous"
+        raise InputError(place, cause, f'Set date_format = "{one}" or "{other}" under [{table}] in subs.toml')
+    cause = f"{text!r} reads both with a decimal mark and with a thousands mark, and the column is ambiguous"
+    raise InputError(place, cause, f'Set decimal = "." or "," under [{table}] in subs.toml')

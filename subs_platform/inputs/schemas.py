@@ -1,0 +1,244 @@
+"""The eight input tables, and the clean tables made from them."""
+
+from dataclasses import dataclass
+from math import inf
+
+from subs_platform.tables import Column, Table
+
+_CUSTOMER = Column("customer_id", "text", "The customer. Ids are text, so 007 and 7 differ.", required=True)
+_CYCLE = "month, quarter, year, or a number of days"
+
+
+@dataclass(frozen=True)
+class Input(Table):
+    dated_by: str | None = None  # rows are ignored where this is after as_of
+    is_activity: bool = False  # its dates count towards the default as_of
+    is_keyed: bool = True  # exact repeats are dropped
+    extras: str | None = None  # what other columns mean, if they are kept
+
+
+USAGE = Input(
+    "clean",
+    "usage",
+    "Usage, summed to a row per customer and day (and band, network and near_boundary).",
+    (
+        _CUSTOMER,
+        Column(
+            "date",
+            "date",
+            "The day, in the business's time zone. It may be given as a timestamp.",
+            required=True,
+        ),
+        Column("quantity", "number", "The amount used, in the plans' unit.", required=True, minimum=0),
+        Column(
+            "event_id", "text", "An event's id, by which repeats are dropped. Null where events are summed."
+        ),
+        Column("band", "choice", "The tariff's time band.", choices=("peak", "off_peak")),
+        Column("network", "choice", "Whether the call stayed in the network.", choices=("in", "out")),
+        Column("near_boundary", "flag", "True within an hour of the peak's end."),
+    ),
+    dated_by="date",
+    is_activity=True,
+    is_keyed=False,
+)
+BILLING = Input(
+    "clean",
+    "billing",
+    "Subscriptions. A row is one invoice period or a whole spell.",
+    (
+        _CUSTOMER,
+        Column("start_date", "date", "The first day.", required=True),
+        Column("end_date", "date", "The day after the last; blank while running."),
+        Column("plan_id", "text", "The plan. Default: the only one, if plans has only one of ours."),
+        Column("subscription_id", "text", "Tells apart subscriptions that one customer holds at once."),
+        Column("seats", "number", "The number of seats.", default=1.0, minimum=0),
+        Column("cycle", "cycle", f"The billing cycle: {_CYCLE}. Default: the plan's."),
+        Column("trial_end", "date", "The first paid day, after a free trial."),
+        Column(
+            "price",
+            "number",
+            "Money per cycle for all seats, after discounts, before tax; 0 for a pause. Default: the fee times seats.",
+            minimum=0,
+        ),
+        Column(
+            "list_price",
+            "number",
+            "Money per cycle before discounts. Default: the fee times seats.",
+            minimum=0,
+        ),
+        Column("test_arm", "text", "The arm of a randomised price test."),
+        Column("invoiced", "number", "Money billed for this row, with overage."),
+        Column("currency", "text", "The currency billed in. Clean amounts are converted from it."),
+    ),
+    dated_by="start_date",
+    is_activity=True,
+)
+PLANS = Input(
+    "clean",
+    "plans",
+    "Tariffs. A row is one version of a plan.",
+    (
+        Column("plan_id", "text", "The plan.", required=True),
+        Column("fee", "number", "Money per cycle and seat.", required=True, minimum=0),
+        Column(
+            "allowance",
+            "number",
+            "Usage included per cycle; blank or inf if unlimited.",
+            default=inf,
+            minimum=0,
+        ),
+        Column("overage_price", "number", "Money per overage_unit beyond the allowance.", minimum=0),
+        Column("speed", "number", "The connection's speed, in any one unit.", minimum=0),
+        Column("free_off_peak", "flag", "Off-peak usage is free.", default=False),
+        Column("free_in_network", "flag", "In-network usage is free.", default=False),
+        Column("cycle", "cycle", f"The billing cycle: {_CYCLE}.", default="month"),
+        Column("provider", "text", "A rival's name; blank for our own plans."),
+        Column("available_from", "date", "The first day on which this version was sold."),
+        Column("available_to", "date", "The day on which its sale ended."),
+        Column("overage_unit", "number", "Units of usage per overage price.", default=1.0, minimum=0),
+        Column("round_up", "flag", "Overage is billed in whole overage units.", default=False),
+        Column("anchor", "choice", "What cycles count from.", default="start", choices=("start", "calendar")),
+        Column(
+            "at_limit",
+            "choice",
+            "What happens at the allowance.",
+            default="charge",
+            choices=("charge", "throttle", "stop"),
+        ),
+        Column("rollover", "flag", "Unused allowance carries into the next cycle.", default=False),
+        Column("tiers", "text", "Tiered prices, kept as text."),
+        Column(
+            "reprices_existing", "flag", "Existing customers move to this version at renewal.", default=False
+        ),
+    ),
+    key=("provider", "plan_id", "available_from"),
+    dated_by="available_from",
+)
+CUSTOMERS = Input(
+    "clean", "customers", "Customers' traits.", (_CUSTOMER,), key=("customer_id",), extras="A trait."
+)
+SHIFTERS = Input(
+    "clean",
+    "shifters",
+    "Outside influences by day, such as rain and holidays.",
+    (
+        Column("date", "date", "The day.", required=True),
+        Column("customer_id", "text", "The customer, where the row applies to only one."),
+    ),
+    dated_by="date",
+    extras="A shifter, or a trait to join on.",
+)
+DISCLOSURES = Input(
+    "clean",
+    "disclosures",
+    "Customer figures that a company reports. Gaps are normal.",
+    (
+        Column("period_end", "period", "The period's last day. It may be given as 2015Q1.", required=True),
+        Column("subscribers", "number", "Subscribers at the period's end.", minimum=0),
+        Column("adds", "number", "Subscribers gained in the period, gross.", minimum=0),
+        Column("losses", "number", "Subscribers lost in the period.", minimum=0),
+        Column("churn_rate", "number", "The share of subscribers lost per month.", minimum=0, maximum=1),
+        Column("arpu", "number", "Money per subscriber and month.", minimum=0),
+        Column("cac", "number", "Money spent per subscriber gained.", minimum=0),
+    ),
+    key=("period_end",),
+    dated_by="period_end",
+    is_activity=True,
+)
+PANEL = Input(
+    "clean",
+    "panel",
+    "Card charges of a panel that need not be representative.",
+    (
+        Column("member_id", "text", "The panel member.", required=True),
+        Column("date", "date", "The day of the charge.", required=True),
+        Column("amount", "number", "Money charged; negative for a refund."),
+    ),
+    dated_by="date",
+    is_activity=True,
+    is_keyed=False,
+)
+PROSPECTS = Input(
+    "clean",
+    "prospects",
+    "The population that could subscribe.",
+    (
+        Column("date", "period", "The day of the count. It may be given as 2015Q1.", required=True),
+        Column(
+            "population",
+            "number",
+            "People, households or vehicles, counted as subscribers are.",
+            required=True,
+            minimum=0,
+        ),
+    ),
+    key=("date",),
+    dated_by="date",
+)
+INPUTS = {
+    table.name: table for table in (USAGE, BILLING, PLANS, CUSTOMERS, SHIFTERS, DISCLOSURES, PANEL, PROSPECTS)
+}
+
+CLEAN: dict[str, Table] = {
+    **INPUTS,
+    "usage": USAGE.plus(Column("events", "count", "Input rows summed into this one.")),
+    "billing": BILLING.plus(
+        Column("plan_joined", "date", "The day the customer took this plan, which fixes its version."),
+        Column("price_is_fee", "flag", "True where the row gave no price, so that the plan's fee applies."),
+        Column("revision", "count", "1, or the place in the file among rows that start on the same day."),
+    ),
+}
+SCOPE = Table(
+    "clean",
+    "scope",
+    "One row: what the results cover.",
+    (
+        Column("as_of", "date", "Nothing is known after this day."),
+        Column("history_start", "date", "Spells running on this day are an opening balance."),
+        Column("currency", "text", "The currency of all amounts; null if none is named."),
+    ),
+)
+USAGE_DAYS = Table(
+    "clean",
+    "usage_days",
+    "A row per day that the usage log has rows for.",
+    (
+        Column("date", "date", "The day."),
+        Column("events", "count", "Input rows."),
+        Column("quantity", "number", "Total usage, in the plans' unit."),
+        Column("largest", "number", "The largest usage in one clean row."),
+        Column("grain", "text", "day, or cycle where the log gives totals per cycle."),
+    ),
+    key=("date",),
+)
+CYCLES = Table(
+    "clean",
+    "cycles",
+    "Paid billing cycles. A change of plan or price within a cycle splits it.",
+    (
+        _CUSTOMER,
+        Column("cycle_start", "date", "The first day."),
+        Column("cycle_end", "date", "The day after the last. For a running cycle, the next renewal."),
+        Column("plan_id", "text", "The plan."),
+        Column("price", "number", "Money per whole cycle, not prorated."),
+        Column("usage", "number", "Usage on the days that the log covers; null if it covers none."),
+        Column("subscription_id", "text", "The subscription."),
+        Column("cycle_months", "number", "Months in a whole cycle."),
+        Column("is_complete", "flag", "True if the cycle ran its whole length by as_of."),
+        Column("usage_is_complete", "flag", "True if the usage log covers all of its days."),
+    ),
+    key=("customer_id", "subscription_id", "cycle_start"),
+)
+SPELLS = Table(
+    "clean",
+    "spells",
+    "Unbroken runs as a paying customer, across all of a customer's subscriptions.",
+    (
+        _CUSTOMER,
+        Column("start_date", "date", "The first paid day."),
+        Column("end_date", "date", "The day after the last; null if running at as_of."),
+        Column("spell", "count", "1 for the customer's first, 2 for the next."),
+        Column("cycle_months", "number", "Months in its longest billing cycle."),
+    ),
+    key=("customer_id", "spell"),
+)

@@ -1,0 +1,85 @@
+"""Find the files of an input table."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from subs_platform.errors import InputError
+from subs_platform.settings import Business
+
+TEXT_ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz")
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")
+ENDINGS = (*TEXT_ENDINGS, *WORKBOOK_ENDINGS, ".parquet")
+_UNREAD_ENDINGS = (".json", ".jsonl", ".zip", ".numbers", ".txt", ".csv.txt", ".csv.zip")
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    name: str  # as the user would write it
+
+    def ends_with(self, *endings: str) -> bool:
+        return self.path.name.lower().endswith(endings)
+
+    def sha256(self) -> str:
+        try:
+            with self.path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(
+                self.name, f"cannot be opened ({error.strerror})", "Check its permissions"
+            ) from None
+
+
+def folders(business: Business) -> list[Path]:
+    extra = business.settings.data_dir
+    return [business.folder, *([business.folder / Path(extra).expanduser()] if extra else [])]
+
+
+def find_sources(business: Business, table: str) -> list[Source]:
+    """No file is no error, unless the settings describe the table."""
+    settings = business.settings.table(table)
+    for folder in folders(business):
+        if settings.file:
+            found = [path] if (path := folder / Path(settings.file).expanduser()).exists() else []
+        else:
+            found = _named(folder, table)
+        if found:
+            return _expand(found[0], folder)
+    if settings.model_fields_set:
+        cause = f"there is no {settings.file or f'file named {table}'} in {' or '.join(map(str, folders(business)))}"
+        raise InputError(
+            f"subs.toml, section [{table}]", cause, f"Put the file there, or correct {table}.file"
+        )
+    return []
+
+
+def _named(folder: Path, table: str) -> list[Path]:
+    entries = sorted(folder.iterdir()) if folder.is_dir() else []
+    found = [p for p in entries if p.name.lower() in [table + end for end in (*ENDINGS, *[""] * p.is_dir())]]
+    if len(found) > 1:
+        cause = f"{' and '.join(path.name for path in found)} could each be the {table} table"
+        raise InputError(str(folder), cause, f"Remove one, or set {table}.file in subs.toml")
+    for path in entries:
+        if not found and path.name.lower() in [table + end for end in _UNREAD_ENDINGS]:
+            raise InputError(
+                path.name, "that kind of file is not read", f"Save it as {table}.csv, .xlsx or .parquet"
+            )
+    return found
+
+
+def data_files(folder: Path) -> list[Path]:
+    """Files that could hold a table, leaving out what editors and file managers drop beside them."""
+    paths = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "_"))]
+    nested = [file for path in paths if path.is_dir() for file in data_files(path)]
+    return [p for p in paths if p.is_file() and p.name.lower().endswith(ENDINGS)] + nested
+
+
+def _expand(path: Path, folder: Path) -> list[Source]:
+    paths = data_files(path) if path.is_dir() else [path]
+    if not paths:
+        raise InputError(
+            str(path), "the folder holds no table files", f"Add files ending in {', '.join(ENDINGS)}"
+        )
+    return [Source(file, Path(os.path.relpath(file, folder)).as_posix()) for file in paths]

@@ -1,0 +1,84 @@
+"""The clean stage of usage: a file per month, rebuilt only when that month's rows have changed."""
+
+import tempfile
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+
+from subs_platform.inputs.clean import write_accounts
+from subs_platform.inputs.raw import Raw, show_input
+from subs_platform.inputs.schemas import CLEAN, USAGE, USAGE_DAYS
+from subs_platform.settings import Settings
+from subs_platform.sql import literal, parquet, script
+from subs_platform.store import PARQUET_OPTIONS, Connection, Store, digest, value
+
+_CLEAN = CLEAN["usage"]
+_MONTH_STAMPS = "clean/usage_months"
+
+
+def write_usage(con: Connection, store: Store, as_of: date, is_wanted: Callable[[str], bool]) -> list[str]:
+    """Bring the wanted months, named like 2024-03, up to date. Returns the months that are still stale."""
+    raw = show_input(con, store, USAGE)
+    current = {
+        month: digest(rows, checksum, min(last_day, str(as_of)))
+        for month, (rows, checksum, last_day) in raw.months.items()
+        if month <= f"{as_of:%Y-%m}"
+    }
+    stored = store.load(_MONTH_STAMPS) or {}
+    written = {path.stem: stored.get(path.stem, "") for path in store.parts(_CLEAN)}
+    stale = sorted(month for month in {*current, *written} if current.get(month) != written.get(month))
+    if rebuilt := [month for month in stale if is_wanted(month)]:
+        store.save(_MONTH_STAMPS, {month: stamp for month, stamp in written.items() if month not in rebuilt})
+        _rebuild(con, store, raw, as_of, rebuilt)
+        store.save(_MONTH_STAMPS, written | {month: current.get(month) for month in rebuilt})
+    store.show(con, _CLEAN)
+    return [month for month in stale if month not in rebuilt]
+
+
+def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[str]) -> None:
+    """Split the log by month first, so that each month's sums fit in memory."""
+    con.execute("set preserve_insertion_order = false")
+    keys = ", ".join(
+        ["customer_id", "date", *(name for name in ("band", "network", "near_boundary") if name in raw.given)]
+    )
+    with tempfile.TemporaryDirectory(prefix=".months-", dir=store.root) as scratch:
+        wanted = ", ".join(month.replace("-", "") for month in months)
+        con.execute(f"""
+            copy (
+                select {keys}, quantity, year(date) * 100 + month(date) as month from input.usage
+                where date <= {literal(as_of)} and month in ({wanted})
+            ) to {literal(scratch)} ({PARQUET_OPTIONS}, partition_by (month), overwrite_or_ignore)""")
+        for month in months:
+            files = sorted((Path(scratch) / f"month={month.replace('-', '')}").glob("*.parquet"))
+            # Rounding keeps a sum from depending on the order of its terms.
+            total = "if(count(*) = 1, sum(quantity), round(sum(quantity), 9))"
+            source = parquet(*files) if files else "(from input.usage limit 0)"
+            store.put(
+                con,
+                _CLEAN,
+                f"select {keys}, {total} as quantity, count(*) as events from {source} group by all",
+                month,
+            )
+            if month not in raw.months or month > f"{as_of:%Y-%m}":
+                store.path(_CLEAN, month).unlink()
+
+
+def write_usage_days(con: Connection, settings: Settings, store: Store) -> None:
+    """Sum the log by day, find its grain, and count its rows."""
+    raw = show_input(con, store, USAGE)
+    store.show(con, _CLEAN)
+    grain = settings.grain or value(con, script("inputs", "grain"))
+    totals = "sum(events) as events, round(fsum(quantity), 6) as quantity, max(quantity) as largest"
+    store.write(
+        con,
+        USAGE_DAYS,
+        f"select date, {totals}, '{grain}' as grain from clean.usage group by date order by date",
+    )
+    kept = value(con, "select coalesce(sum(events), 0) from clean.usage_days")
+    write_accounts(
+        con,
+        store,
+        raw,
+        kept,
+        value(con, "select count(*) from input.usage where date > getvariable('as_of')"),
+    )

@@ -1,0 +1,1 @@
+select 'the period to ' || period_end as place from clean.disclosures where subscribers <> round(subscribers) and subscribers < 1e5

@@ -1,0 +1,1 @@
+select 'customer ' || customer_id || ' from ' || start_date as place from clean.billing where price is null

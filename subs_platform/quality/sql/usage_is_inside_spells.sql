@@ -1,0 +1,7 @@
+with
+spans as (select customer_id as owner, start_date, coalesce(end_date, forever()) as stop from clean.billing),
+runs as (select owner, run_start, max(stop) as stop from with_run_start(spans) group by all)
+select 'customer ' || customer_id || ' on ' || date as place
+from clean.usage
+anti join runs on customer_id = owner and date >= run_start and date < stop
+where exists (from clean.billing)

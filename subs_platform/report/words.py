@@ -1,0 +1,61 @@
+"""Numbers and dates as a reader wants them."""
+
+import pandas as pd
+
+
+def people(count: float) -> str:
+    """Large counts to three or four digits, as a forecast has no more."""
+    if abs(count) >= 1e6:
+        return f"{count / 1e6:,.{2 if abs(count) < 1e8 else 1}f} million"
+    return f"{round(count, -2) if abs(count) >= 1e5 else count:,.0f}"
+
+
+def whole(count: float | None) -> str:
+    return "–" if pd.isna(count) else f"{count:,.0f}"
+
+
+def money(amount: float | None) -> str:
+    return "–" if amount is None or pd.isna(amount) else f"{amount:,.{2 if abs(amount) < 1000 else 0}f}"
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    return "–" if pd.isna(share) else f"{share:.{digits}%}"
+
+
+def digits(number: float | None) -> str:
+    return (
+        "–"
+        if number is None or pd.isna(number)
+        else f"{number:,.0f}"
+        if abs(number) >= 1000
+        else f"{number:.3g}"
+    )
+
+
+def day(when: object) -> str:
+    stamp = pd.Timestamp(when)
+    return f"{stamp.day} {stamp:%B %Y}"
+
+
+def month(when: object) -> str:
+    return f"{pd.Timestamp(when):%B %Y}"
+
+
+def label(name: str) -> str:
+    names = {
+        "published": "Published forecast",
+        "pure_model": "Model alone",
+        "anchored_model": "Model, anchored",
+        "last_year": "Same period last year",
+        "year_mean": "Mean of the last year",
+        "ets": "Damped smoothing (ETS)",
+        "initial": "First-time customers",
+        "repeat": "Returning customers",
+        "all": "All customers",
+    }
+    return names.get(name, name.replace("initial", "first").replace("_", " ").capitalize())
+
+
+def rounded(count: float | None) -> str:
+    """To four significant digits."""
+    return "–" if pd.isna(count) else whole(float(f"{count:.4g}"))

@@ -1,0 +1,169 @@
+"""`subs.toml`: every setting, checked before any data is read."""
+
+import difflib
+import tomllib
+import zoneinfo
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from subs_platform.errors import InputError
+from subs_platform.inputs.schemas import INPUTS
+from subs_platform.inputs.text import decode
+from subs_platform.models import customer_base
+from subs_platform.models.catalogue import MODELS
+
+FILE_NAME = "subs.toml"
+_Positive = Annotated[float, Field(gt=0)]
+_Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31))]
+# These read as well under their table as at the top, so both places are accepted.
+_ALSO_UNDER = {"billing": ("history_start", "trial_days", "grace_days"), "usage": ("grain",)}
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class TableSettings(_Section):
+    file: str | None = Field(None, description="A file or folder, if it is not named after the table.")
+    sheet: str | None = Field(None, description="A workbook's sheet. Default: the one named after the table.")
+    columns: dict[str, str] = Field({}, description='Our column names, each with yours: `{ date = "Day" }`.')
+    scale: dict[str, _Positive] = Field({}, description="Factors for columns given in thousands or percent.")
+    defaults: dict[str, bool | float | date | str] = Field({}, description="Constants for missing columns.")
+    query: str | None = Field(None, description="DuckDB SQL on the table `file`, whose columns are all text.")
+    date_format: str | None = Field(None, description='A `strptime` pattern, such as `"%d/%m/%Y"`.')
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(
+        None, description='The text encoding, such as `"cp1250"`. Default: detected.'
+    )
+
+    @field_validator("date_format")
+    @classmethod
+    def _has_a_year(cls, pattern: str | None) -> str | None:
+        if pattern and "%y" not in pattern.lower():
+            raise ValueError('should be a strptime pattern with a year, such as "%d/%m/%Y"')
+        return pattern
+
+
+class Settings(_Section):
+    seed: int = Field(0, ge=0, description="Seeds every random draw.")
+    as_of: _Day | None = Field(None, description="Later rows are ignored. Default: the last day of activity.")
+    timezone: str = Field("UTC", description="Where days begin. Times with no offset are taken as local.")
+    currency: str | None = Field(
+        None, description="The currency of all results. Default: the only one billed."
+    )
+    fx: dict[str, _Positive] = Field({}, description="The worth of other currencies in it: `{ EUR = 1.08 }`.")
+    models: tuple[str, ...] | None = Field(
+        None, description="Which to fit. Default: all that the data can feed."
+    )
+    data_dir: str | None = Field(None, description="A second folder to look for files in.")
+    history_start: _Day | None = Field(None, description="Spells running on this day are an opening balance.")
+    trial_days: int = Field(
+        0, ge=0, le=366, description="Free days that begin each spell with no `trial_end`."
+    )
+    grace_days: int = Field(7, ge=0, le=366, description="A gap up to this long does not end a spell.")
+    grain: Literal["day", "cycle"] | None = Field(
+        None, description="What a usage row covers. Default: detected."
+    )
+    max_unreadable_share: float = Field(0.01, ge=0, le=1, description="More unreadable rows stop the run.")
+
+    usage: TableSettings = TableSettings()
+    billing: TableSettings = TableSettings()
+    plans: TableSettings = TableSettings()
+    customers: TableSettings = TableSettings()
+    shifters: TableSettings = TableSettings()
+    disclosures: TableSettings = TableSettings()
+    panel: TableSettings = TableSettings()
+    prospects: TableSettings = TableSettings()
+    customer_base: Annotated[customer_base.Options, Field(default_factory=customer_base.Options)]
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name != "UTC" and name not in zoneinfo.available_timezones():
+            raise ValueError('should be a time zone\'s name, such as "Europe/Paris"')
+        return name
+
+    @field_validator("currency", "fx")
+    @classmethod
+    def _capitals(cls, codes: Any) -> Any:
+        return (
+            {code.upper(): rate for code, rate in codes.items()} if isinstance(codes, dict) else codes.upper()
+        )
+
+    @field_validator("models")
+    @classmethod
+    def _known_models(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if unknown := [name for name in names if name not in MODELS]:
+            raise ValueError(f"has {unknown[0]!r}, which is not one of {', '.join(MODELS)}")
+        return names
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.as_of and self.history_start and self.history_start > self.as_of:
+            raise ValueError("history_start is after as_of")
+        for name, table in INPUTS.items():
+            given = self.table(name)
+            numbers = [column.name for column in table.columns if column.kind == "number"]
+            for key, allowed in (("columns", table.names), ("defaults", table.names), ("scale", numbers)):
+                for column in getattr(given, key):
+                    if column not in allowed and (column in table.names or not table.extras):
+                        raise ValueError(
+                            f"{name}.{key} names {column!r}, which is not one of {', '.join(allowed)}"
+                        )
+        return self
+
+    def table(self, name: str) -> TableSettings:
+        return getattr(self, name)
+
+
+@dataclass(frozen=True)
+class Business:
+    """A folder of input files, with its settings."""
+
+    folder: Path
+    settings: Settings
+
+    @classmethod
+    def open(cls, folder: Path) -> "Business":
+        if not folder.is_dir():
+            raise InputError(
+                str(folder), "there is no such folder", "Name the folder that holds the input files"
+            )
+        return cls(folder.resolve(), read_settings(folder / FILE_NAME))
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        given = tomllib.loads(decode(path.read_bytes())) if path.exists() else {}
+    except (tomllib.TOMLDecodeError, OSError, UnicodeError) as error:
+        remedy = "Put text in straight quotes, and write paths with / between folders"
+        raise InputError(str(path), f"cannot be read as TOML: {error}", remedy) from None
+    for table, names in _ALSO_UNDER.items():
+        for name in names:
+            if isinstance(given.get(table), dict) and name in given[table] and name not in given:
+                given[name] = given[table].pop(name)
+    try:
+        return Settings.model_validate(given)
+    except ValidationError as errors:
+        raise _explained(path, errors.errors()[0]) from None
+
+
+def _explained(path: Path, error: Any) -> InputError:
+    *sections, name = error["loc"] or ("",)
+    place = f"{path}, setting {'.'.join(map(str, error['loc']))}" if name != "" else str(path)
+    if error["type"] != "extra_forbidden":
+        message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        cause = f"{error['input']!r} {message}" if name != "" else message
+        return InputError(place, cause, "Correct it; docs/reference.md lists every setting")
+    section: Any = Settings.model_fields[sections[0]].annotation if sections else Settings
+    if close := difflib.get_close_matches(name, section.model_fields, n=1):
+        remedy = f"Write {close[0]} if that is what you meant"
+    elif name in Settings.model_fields:
+        remedy = "Move it above the first [section]"
+    else:
+        remedy = f"Remove it, or use one of {', '.join(section.model_fields)}"
+    return InputError(place, "this version has no such setting", remedy)

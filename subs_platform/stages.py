@@ -1,0 +1,176 @@
+"""The stages from files to marts. Each writes to the store and returns its checks.
+
+A check that fails blocks only the run that it is part of. So every stage also leaves a record of the
+inputs it saw and of its checks, and no stage builds on one that failed or is out of date.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+
+import pyarrow as pa
+
+from subs_platform import __version__
+from subs_platform.errors import InputError
+from subs_platform.inputs import clean, raw, scope, usage
+from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SPELLS, Input
+from subs_platform.inputs.scope import Scope
+from subs_platform.marts import customer_base, fits
+from subs_platform.marts.schemas import MONTHLY_METRICS
+from subs_platform.models.arrays import Map
+from subs_platform.models.result import FORMAT_VERSION
+from subs_platform.quality import rules
+from subs_platform.quality.checks import Check, validate
+from subs_platform.settings import Business
+from subs_platform.sql import script
+from subs_platform.store import Connection, Store, digest, set_variables
+
+_RAW = tuple(f"raw/{name}" for name in INPUTS)
+_CLEAN_AFTER = {"billing": ("clean/plans", "clean/customers"), "prospects": ("clean/disclosures",)}
+UPSTREAM: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(_RAW, ()),
+    "clean/scope": _RAW,
+    **{f"clean/{name}": (f"raw/{name}", "clean/scope", *_CLEAN_AFTER.get(name, ())) for name in INPUTS},
+    "clean/usage_days": ("clean/usage",),
+    "clean/cycles": ("clean/billing", "clean/plans", "clean/usage", "clean/usage_days"),
+    "marts/monthly_metrics": ("clean/cycles", "clean/disclosures"),
+    "models/customer_base": (
+        "clean/cycles",
+        "clean/disclosures",
+        "clean/panel",
+        "clean/prospects",
+        "clean/shifters",
+    ),
+}
+_CLEANING = {"as_of", "currency", "fx", "history_start", "trial_days", "grace_days", "grain"}
+
+
+@dataclass(frozen=True)
+class Stages:
+    business: Business
+    store: Store
+
+    def raw(self, table: Input) -> list[Check]:
+        self._forget(name := f"raw/{table.name}")
+        loaded, checks = raw.load_raw(self.business, self.store, table), []
+        if loaded.files:
+            with self.store.connect() as con:
+                files = [
+                    {"file": f["name"], "rows": f["rows"], "usable": loaded.read - loaded.excluded}
+                    for f in loaded.files
+                ]
+                con.register("files", pa.Table.from_pylist(files))
+                pairs = (loaded.lookalikes.keys(), loaded.lookalikes.values())
+                con.register(
+                    "lookalikes",
+                    pa.table([pa.array(list(p), pa.string()) for p in pairs], ["theirs", "ours"]),
+                )
+                con.execute(f"create view set_aside as from {raw.set_aside(loaded, self.store)}")
+                set_variables(con, max_unreadable_share=self.business.settings.max_unreadable_share)
+                checks = validate(con, "raw", table.name, rules.RAW_RULES)
+        return self._record(name, checks)
+
+    def scope(self) -> list[Check]:
+        self.require(UPSTREAM["clean/scope"])
+        with self.store.connect() as con:
+            scope.write_scope(con, self.business, self.store)
+        return self._record("clean/scope", [])
+
+    def clean(self, table: Input) -> list[Check]:
+        with self._stage(name := f"clean/{table.name}") as (con, _):
+            self.store.show(
+                con, *(CLEAN[other.removeprefix("clean/")] for other in _CLEAN_AFTER.get(table.name, ()))
+            )
+            clean.write_clean(con, self.business.settings, self.store, table)
+            return self._record(name, self._clean_checks(con, table.name))
+
+    def usage(self, is_wanted: Callable[[str], bool] = lambda month: True) -> list[Check]:
+        """Months are named like 2024-03. The stage counts as done once none is out of date."""
+        with self._stage("clean/usage") as (con, covered):
+            stale = usage.write_usage(con, self.store, covered.as_of, is_wanted)
+        return [] if stale else self._record("clean/usage", [])
+
+    def usage_days(self) -> list[Check]:
+        with self._stage("clean/usage_days") as (con, _):
+            usage.write_usage_days(con, self.business.settings, self.store)
+            return self._record("clean/usage_days", self._clean_checks(con, "usage"))
+
+    def cycles(self) -> list[Check]:
+        with self._stage("clean/cycles") as (con, _):
+            clean.write_cycles(con, self.store)
+            checks = validate(con, "derived", "cycles", rules.CYCLE_RULES) if self._has("billing") else []
+        return self._record("clean/cycles", checks)
+
+    def monthly_metrics(self) -> list[Check]:
+        with self._stage(name := "marts/monthly_metrics") as (con, _):
+            self.store.show(con, CYCLES, SPELLS, CLEAN["billing"], CLEAN["disclosures"])
+            self.store.write(con, MONTHLY_METRICS, script("marts", "monthly_metrics"))
+            checks = (
+                validate(con, "derived", "monthly_metrics", rules.METRIC_RULES)
+                if self._has("billing")
+                else []
+            )
+        return self._record(name, checks)
+
+    def customer_base(self, map: Map = map) -> list[Check]:
+        settings = self.business.settings
+        with self._stage(name := "models/customer_base") as (con, covered):
+            _, checks = fits.run_model(
+                con, settings, self.store, "customer_base", f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}",
+                lambda: customer_base.fit_customer_base(con, settings, self.store, covered, map),
+            )  # fmt: skip
+        return self._record(name, checks)
+
+    def require(self, names: Iterable[str]) -> list[Check]:
+        """The stored checks of stages that must be up to date and sound."""
+        found = []
+        for name in names:
+            record = self.store.load(f"records/{name}")
+            if not record or record["stamp"] != self._stamp(name):
+                cause = "it is missing, or older than the inputs or settings"
+                raise InputError(
+                    f"asset {name}", cause, "Materialise it first, with all its partitions, or use subs run"
+                )
+            checks = [Check(**check) for check in record["checks"]]
+            for check in checks:
+                if check.error and check.stage != "model":
+                    raise InputError(*check.error)
+            found += checks
+        return found
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[tuple[Connection, Scope]]:
+        self.require(UPSTREAM[name])
+        self._forget(name)
+        with self.store.connect() as con:
+            yield con, scope.use_scope(con, self.business.settings, self.store)
+
+    def _has(self, table: str) -> bool:
+        return table in fits.tables_present(self.store)
+
+    def _clean_checks(self, con: Connection, table: str) -> list[Check]:
+        return validate(con, "clean", table, rules.CLEAN_RULES[table]) if self._has(table) else []
+
+    def _stamp(self, name: str) -> str:
+        """A digest of all that a stage's result depends on."""
+        settings, (schema, table) = self.business.settings, name.split("/")
+        if schema == "raw":
+            stamp = (self.store.load(name) or {}).get("stamp")
+            return digest(
+                stamp, settings.table(table).model_dump(), settings.timezone, settings.max_unreadable_share
+            )
+        own = {table, "seed", "models"} if schema == "models" else set()
+        return digest(
+            __version__,
+            [self._stamp(source) for source in _RAW],
+            settings.model_dump(include=_CLEANING | own),
+        )
+
+    def _forget(self, name: str) -> None:
+        self.store.save(f"records/{name}", None)
+
+    def _record(self, name: str, checks: list[Check]) -> list[Check]:
+        self.store.save(
+            f"records/{name}", {"stamp": self._stamp(name), "checks": [asdict(check) for check in checks]}
+        )
+        return checks
