@@ -33,9 +33,7 @@ def _clean_asset(table: Input) -> dg.AssetsDefinition:
 
 @dg.multi_asset(
     specs=[
-        dg.AssetSpec(
-            key(table), deps=map(key, UPSTREAM["clean/cycles"]), description=table.meaning, kinds={"duckdb"}
-        )
+        dg.AssetSpec(key(table), deps=map(key, UPSTREAM["clean/cycles"]), description=table.meaning, kinds={"duckdb"})
         for table in (CYCLES, SPELLS)
     ],
     check_specs=check_specs("clean/cycles", CYCLE_RULES),
@@ -56,9 +54,4 @@ def monthly_metrics(inputs: InputFolder, warehouse: Warehouse) -> Events:
     yield from verdicts("marts/monthly_metrics", METRIC_RULES, checks)
 
 
-ASSETS = [
-    scope,
-    *(_clean_asset(table) for table in INPUTS.values() if table is not USAGE),
-    cycles,
-    monthly_metrics,
-]
+ASSETS = [scope, *(_clean_asset(table) for table in INPUTS.values() if table is not USAGE), cycles, monthly_metrics]

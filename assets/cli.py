@@ -108,9 +108,7 @@ def _progress(line: str) -> None:
 @_folder
 @_out
 @click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
-@click.option(
-    "--host", default="127.0.0.1", show_default=True, help="The UI has no login, so share it with care."
-)
+@click.option("--host", default="127.0.0.1", show_default=True, help="The UI has no login, so share it with care.")
 @_workers
 def ui(folder: Path, out: Path, port: int, host: str, workers: int) -> None:
     """Serve the Dagster UI and daemon on DIR."""

@@ -22,9 +22,7 @@ STAGE = "models/customer_base"
             kinds={"python"},
         ),
         *(
-            dg.AssetSpec(
-                key(t), deps=[key(STAGE)], description=t.meaning, group_name="marts", kinds={"duckdb"}
-            )
+            dg.AssetSpec(key(t), deps=[key(STAGE)], description=t.meaning, group_name="marts", kinds={"duckdb"})
             for t in CUSTOMER_BASE_MARTS
         ),
     ],
@@ -34,12 +32,7 @@ def customer_base(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -
     with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
         checks = stages.customer_base(mapper)
         fit = current_fit(stages.store, "customer_base")
-        metadata = {
-            "status": str(fit.status),
-            "reason": fit.reason,
-            "remedy": fit.remedy,
-            "seconds": fit.seconds,
-        }
+        metadata = {"status": str(fit.status), "reason": fit.reason, "remedy": fit.remedy, "seconds": fit.seconds}
         yield dg.MaterializeResult(asset_key=key(STAGE), metadata=metadata)
         yield from (stored(stages.store, table) for table in CUSTOMER_BASE_MARTS)
     yield from verdicts(STAGE, MODEL_RULES, checks)

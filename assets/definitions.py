@@ -27,12 +27,8 @@ def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
         ],
         jobs=[
             dg.define_asset_job(READ_JOB, groups("raw"), description="Read the input files."),
-            dg.define_asset_job(
-                CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."
-            ),
-            dg.define_asset_job(
-                MAIN_JOB, description="From the input files to the warehouse and the report."
-            ),
+            dg.define_asset_job(CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."),
+            dg.define_asset_job(MAIN_JOB, description="From the input files to the warehouse and the report."),
         ],
         resources={
             "inputs": InputFolder(path=str(business.resolve())),

@@ -19,9 +19,7 @@ _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publi
             kinds={"duckdb"},
         ),
         dg.AssetSpec(
-            key("published/report"),
-            deps=[key("published/warehouse")],
-            description="report.html: the findings.",
+            key("published/report"), deps=[key("published/warehouse")], description="report.html: the findings."
         ),
     ],
     group_name="published",

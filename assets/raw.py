@@ -13,9 +13,7 @@ from subs_resources import InputFolder, Warehouse
 def _raw_asset(table: Input) -> dg.AssetsDefinition:
     stage = f"raw/{table.name}"
 
-    @dg.asset(
-        **declared(stage, f"The {table.name} files as text. Empty if the business has none.", RAW_RULES)
-    )
+    @dg.asset(**declared(stage, f"The {table.name} files as text. Empty if the business has none.", RAW_RULES))
     def _asset(inputs: InputFolder, warehouse: Warehouse) -> Events:
         with warehouse.stages(inputs) as stages, stages.store.connect() as con:
             checks = stages.raw(table)

@@ -33,19 +33,12 @@ def run_job(
     Business.open(folder)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "true"
     home = dagster_home(out)
-    with (
-        dg.DagsterInstance.from_config(str(home))
-        if keep_records
-        else dg.DagsterInstance.ephemeral() as instance
-    ):
+    with dg.DagsterInstance.from_config(str(home)) if keep_records else dg.DagsterInstance.ephemeral() as instance:
         progress = _Progress(say)
         _execute(definitions(folder, out, workers).resolve_job_def(READ_JOB), instance, progress, {})
         if job != READ_JOB:
             months = usage_months(Store(out.resolve())).get_partition_keys()
-            tags = {
-                "dagster/asset_partition_range_start": months[0],
-                "dagster/asset_partition_range_end": months[-1],
-            }
+            tags = {"dagster/asset_partition_range_start": months[0], "dagster/asset_partition_range_end": months[-1]}
             whole = definitions(folder, out, workers).resolve_job_def(job)
             rest = {key for key in whole.asset_layer.executable_asset_keys if key.path[0] != "raw"}
             _execute(whole.get_subset(asset_selection=rest), instance, progress, tags)
@@ -61,9 +54,7 @@ class _Progress:
             self.say(f"{time.monotonic() - self.started:5.0f} s  {event.step_key.replace('__', '.')}")
 
 
-def _execute(
-    job: dg.JobDefinition, instance: dg.DagsterInstance, progress: _Progress, tags: dict[str, str]
-) -> None:
+def _execute(job: dg.JobDefinition, instance: dg.DagsterInstance, progress: _Progress, tags: dict[str, str]) -> None:
     logger = logging.Logger("progress")
     handler = logging.Handler()
     handler.emit = progress  # type: ignore[method-assign]

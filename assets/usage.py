@@ -1,5 +1,6 @@
 """Usage, partitioned by month."""
 
+import warnings
 from datetime import date
 
 import dagster as dg
@@ -31,6 +32,8 @@ def usage_months(store: Store) -> dg.TimeWindowPartitionsDefinition:
 def usage_asset(months: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
     first, last = months.get_first_partition_key(), months.get_last_partition_key()
 
+    warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+
     @dg.asset(
         **declared("clean/usage", CLEAN["usage"].meaning),
         partitions_def=months,
@@ -40,9 +43,7 @@ def usage_asset(months: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinitio
         chosen = context.partition_key_range if context.has_partition_key_range else None
         start, end = (chosen.start, chosen.end) if chosen else (context.partition_key,) * 2
         with warehouse.stages(inputs) as stages:
-            stages.usage(
-                lambda month: (start == first or month >= start[:7]) and (end == last or month <= end[:7])
-            )
+            stages.usage(lambda month: (start == first or month >= start[:7]) and (end == last or month <= end[:7]))
             yield stored(stages.store, CLEAN["usage"])
 
     return _asset

@@ -36,9 +36,7 @@ class TableSettings(_Section):
     query: str | None = Field(None, description="DuckDB SQL on the table `file`, whose columns are all text.")
     date_format: str | None = Field(None, description='A `strptime` pattern, such as `"%d/%m/%Y"`.')
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: str | None = Field(
-        None, description='The text encoding, such as `"cp1250"`. Default: detected.'
-    )
+    encoding: str | None = Field(None, description='The text encoding, such as `"cp1250"`. Default: detected.')
 
     @field_validator("date_format")
     @classmethod
@@ -52,22 +50,14 @@ class Settings(_Section):
     seed: int = Field(0, ge=0, description="Seeds every random draw.")
     as_of: _Day | None = Field(None, description="Later rows are ignored. Default: the last day of activity.")
     timezone: str = Field("UTC", description="Where days begin. Times with no offset are taken as local.")
-    currency: str | None = Field(
-        None, description="The currency of all results. Default: the only one billed."
-    )
+    currency: str | None = Field(None, description="The currency of all results. Default: the only one billed.")
     fx: dict[str, _Positive] = Field({}, description="The worth of other currencies in it: `{ EUR = 1.08 }`.")
-    models: tuple[str, ...] | None = Field(
-        None, description="Which to fit. Default: all that the data can feed."
-    )
+    models: tuple[str, ...] | None = Field(None, description="Which to fit. Default: all that the data can feed.")
     data_dir: str | None = Field(None, description="A second folder to look for files in.")
     history_start: _Day | None = Field(None, description="Spells running on this day are an opening balance.")
-    trial_days: int = Field(
-        0, ge=0, le=366, description="Free days that begin each spell with no `trial_end`."
-    )
+    trial_days: int = Field(0, ge=0, le=366, description="Free days that begin each spell with no `trial_end`.")
     grace_days: int = Field(7, ge=0, le=366, description="A gap up to this long does not end a spell.")
-    grain: Literal["day", "cycle"] | None = Field(
-        None, description="What a usage row covers. Default: detected."
-    )
+    grain: Literal["day", "cycle"] | None = Field(None, description="What a usage row covers. Default: detected.")
     max_unreadable_share: float = Field(0.01, ge=0, le=1, description="More unreadable rows stop the run.")
 
     usage: TableSettings = TableSettings()
@@ -90,9 +80,7 @@ class Settings(_Section):
     @field_validator("currency", "fx")
     @classmethod
     def _capitals(cls, codes: Any) -> Any:
-        return (
-            {code.upper(): rate for code, rate in codes.items()} if isinstance(codes, dict) else codes.upper()
-        )
+        return {code.upper(): rate for code, rate in codes.items()} if isinstance(codes, dict) else codes.upper()
 
     @field_validator("models")
     @classmethod
@@ -111,9 +99,7 @@ class Settings(_Section):
             for key, allowed in (("columns", table.names), ("defaults", table.names), ("scale", numbers)):
                 for column in getattr(given, key):
                     if column not in allowed and (column in table.names or not table.extras):
-                        raise ValueError(
-                            f"{name}.{key} names {column!r}, which is not one of {', '.join(allowed)}"
-                        )
+                        raise ValueError(f"{name}.{key} names {column!r}, which is not one of {', '.join(allowed)}")
         return self
 
     def table(self, name: str) -> TableSettings:
@@ -130,9 +116,7 @@ class Business:
     @classmethod
     def open(cls, folder: Path) -> "Business":
         if not folder.is_dir():
-            raise InputError(
-                str(folder), "there is no such folder", "Name the folder that holds the input files"
-            )
+            raise InputError(str(folder), "there is no such folder", "Name the folder that holds the input files")
         return cls(folder.resolve(), read_settings(folder / FILE_NAME))
 
 

@@ -34,13 +34,7 @@ UPSTREAM: dict[str, tuple[str, ...]] = {
     "clean/usage_days": ("clean/usage",),
     "clean/cycles": ("clean/billing", "clean/plans", "clean/usage", "clean/usage_days"),
     "marts/monthly_metrics": ("clean/cycles", "clean/disclosures"),
-    "models/customer_base": (
-        "clean/cycles",
-        "clean/disclosures",
-        "clean/panel",
-        "clean/prospects",
-        "clean/shifters",
-    ),
+    "models/customer_base": ("clean/cycles", "clean/disclosures", "clean/panel", "clean/prospects", "clean/shifters"),
 }
 _CLEANING = {"as_of", "currency", "fx", "history_start", "trial_days", "grace_days", "grain"}
 
@@ -62,8 +56,7 @@ class Stages:
                 con.register("files", pa.Table.from_pylist(files))
                 pairs = (loaded.lookalikes.keys(), loaded.lookalikes.values())
                 con.register(
-                    "lookalikes",
-                    pa.table([pa.array(list(p), pa.string()) for p in pairs], ["theirs", "ours"]),
+                    "lookalikes", pa.table([pa.array(list(p), pa.string()) for p in pairs], ["theirs", "ours"])
                 )
                 con.execute(f"create view set_aside as from {raw.set_aside(loaded, self.store)}")
                 set_variables(con, max_unreadable_share=self.business.settings.max_unreadable_share)
@@ -78,9 +71,7 @@ class Stages:
 
     def clean(self, table: Input) -> list[Check]:
         with self._stage(name := f"clean/{table.name}") as (con, _):
-            self.store.show(
-                con, *(CLEAN[other.removeprefix("clean/")] for other in _CLEAN_AFTER.get(table.name, ()))
-            )
+            self.store.show(con, *(CLEAN[other.removeprefix("clean/")] for other in _CLEAN_AFTER.get(table.name, ())))
             clean.write_clean(con, self.business.settings, self.store, table)
             return self._record(name, self._clean_checks(con, table.name))
 
@@ -105,20 +96,20 @@ class Stages:
         with self._stage(name := "marts/monthly_metrics") as (con, _):
             self.store.show(con, CYCLES, SPELLS, CLEAN["billing"], CLEAN["disclosures"])
             self.store.write(con, MONTHLY_METRICS, script("marts", "monthly_metrics"))
-            checks = (
-                validate(con, "derived", "monthly_metrics", rules.METRIC_RULES)
-                if self._has("billing")
-                else []
-            )
+            checks = validate(con, "derived", "monthly_metrics", rules.METRIC_RULES) if self._has("billing") else []
         return self._record(name, checks)
 
     def customer_base(self, map: Map = map) -> list[Check]:
         settings = self.business.settings
         with self._stage(name := "models/customer_base") as (con, covered):
             _, checks = fits.run_model(
-                con, settings, self.store, "customer_base", f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}",
+                con,
+                settings,
+                self.store,
+                "customer_base",
+                f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}",
                 lambda: customer_base.fit_customer_base(con, settings, self.store, covered, map),
-            )  # fmt: skip
+            )
         return self._record(name, checks)
 
     def require(self, names: Iterable[str]) -> list[Check]:
@@ -156,21 +147,15 @@ class Stages:
         settings, (schema, table) = self.business.settings, name.split("/")
         if schema == "raw":
             stamp = (self.store.load(name) or {}).get("stamp")
-            return digest(
-                stamp, settings.table(table).model_dump(), settings.timezone, settings.max_unreadable_share
-            )
+            return digest(stamp, settings.table(table).model_dump(), settings.timezone, settings.max_unreadable_share)
         own = {table, "seed", "models"} if schema == "models" else set()
         return digest(
-            __version__,
-            [self._stamp(source) for source in _RAW],
-            settings.model_dump(include=_CLEANING | own),
+            __version__, [self._stamp(source) for source in _RAW], settings.model_dump(include=_CLEANING | own)
         )
 
     def _forget(self, name: str) -> None:
         self.store.save(f"records/{name}", None)
 
     def _record(self, name: str, checks: list[Check]) -> list[Check]:
-        self.store.save(
-            f"records/{name}", {"stamp": self._stamp(name), "checks": [asdict(check) for check in checks]}
-        )
+        self.store.save(f"records/{name}", {"stamp": self._stamp(name), "checks": [asdict(check) for check in checks]})
         return checks

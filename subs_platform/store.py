@@ -66,9 +66,7 @@ class Store:
         try:
             self.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                str(self.out), f"cannot write there ({error.strerror})", "Choose another --out"
-            ) from None
+            raise InputError(str(self.out), f"cannot write there ({error.strerror})", "Choose another --out") from None
         stored = self.load("format")
         if stored is None:
             self.save("format", {"version": FORMAT_VERSION})
@@ -125,8 +123,7 @@ def conformed(con: Connection, table: Table, query: str) -> str:
     """`query` with exactly the table's columns. Those that it lacks are null."""
     given = con.sql(query).columns
     columns = (
-        f"{quoted(c.name) if c.name in given else 'null'}::{c.sql_type} as {quoted(c.name)}"
-        for c in table.columns
+        f"{quoted(c.name) if c.name in given else 'null'}::{c.sql_type} as {quoted(c.name)}" for c in table.columns
     )
     return f"select {', '.join(columns)} from ({query}\n)"
 

@@ -87,16 +87,13 @@ def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table
 
 
 def _build(con: Connection, tables: list[Table], path: Path) -> None:
-    con.execute(
-        f"attach {literal(path)} as published (type duckdb, storage_version {literal(_STORAGE_VERSION)})"
-    )
+    con.execute(f"attach {literal(path)} as published (type duckdb, storage_version {literal(_STORAGE_VERSION)})")
     for table in tables:
         con.execute(f"create schema if not exists published.{table.schema}")
         con.execute(f"create table published.{table} as from memory.{table}")
         comments = [f"comment on table published.{table} is {literal(table.meaning)}"]
         comments += [
-            f"comment on column published.{table}.{quoted(c.name)} is {literal(c.meaning)}"
-            for c in table.columns
+            f"comment on column published.{table}.{quoted(c.name)} is {literal(c.meaning)}" for c in table.columns
         ]
         con.execute(f"begin; {'; '.join(comments)}; commit")
     con.execute("checkpoint published; detach published")

@@ -21,11 +21,7 @@ def files(seed: int) -> dict[str, str]:
         "# A simulated company, seen from outside.\n\n[customer_base]\n"
         f"launch = {_LAUNCH}\npanel_size = {world.panel_size}\npanel_start = {_LAUNCH.replace(year=_LAUNCH.year + 1)}\n"
     )
-    tables = {
-        "disclosures": world.data.disclosures,
-        "panel": world.data.panel,
-        "prospects": world.data.prospects,
-    }
+    tables = {"disclosures": world.data.disclosures, "panel": world.data.panel, "prospects": world.data.prospects}
     truth = json.dumps({"simulated": True, "customer_base": dict(world.parameters)}, indent=2)
     return {f"{name}.csv": as_csv(frame) for name, frame in tables.items()} | {
         "subs.toml": settings,

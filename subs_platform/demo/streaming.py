@@ -27,9 +27,7 @@ def files(seed: int) -> dict[str, str]:
     )
     days = pd.date_range(_LAUNCH, world.data.as_of)
     region = rng.integers(len(_REGIONS), size=_POPULATION)
-    rain = rng.random((len(days), len(_REGIONS))) < 0.3 + 0.15 * np.cos(
-        days.dayofyear.to_numpy()[:, None] / 58
-    )
+    rain = rng.random((len(days), len(_REGIONS))) < 0.3 + 0.15 * np.cos(days.dayofyear.to_numpy()[:, None] / 58)
     billing = _billing(world.spells, days, rng)
     ids = np.unique(billing["customer_id"])
     tables = {
@@ -66,14 +64,12 @@ def _billing(spells: pd.DataFrame, days: pd.DatetimeIndex, rng: np.random.Genera
     paid_from, trial = spells["start_date"] + day, pd.Timedelta(days=_TRIAL_DAYS)
     has_trial = ~spells["customer_id"].duplicated() & (paid_from - trial >= days[0])
     paid = spells.assign(
-        start_date=paid_from - has_trial * trial,
+        start_date=paid_from - has_trial.astype(int) * trial,
         end_date=spells["end_date"] + day,
         trial_end=paid_from.where(has_trial),
     )
     others = np.setdiff1d(np.arange(_POPULATION), spells["customer_id"])
-    tried = rng.choice(
-        others, min(len(others), int(has_trial.sum() * (1 / _TRIAL_CONVERSION - 1))), replace=False
-    )
+    tried = rng.choice(others, min(len(others), int(has_trial.sum() * (1 / _TRIAL_CONVERSION - 1))), replace=False)
     began = pd.Series(rng.choice(paid.loc[has_trial, "start_date"], len(tried)))
     lapsed = pd.DataFrame(
         {"customer_id": tried, "start_date": began, "end_date": began + trial, "trial_end": began + trial}
@@ -86,11 +82,7 @@ def _billing(spells: pd.DataFrame, days: pd.DatetimeIndex, rng: np.random.Genera
 
 
 def _usage(
-    billing: pd.DataFrame,
-    days: pd.DatetimeIndex,
-    region: np.ndarray,
-    rain: np.ndarray,
-    rng: np.random.Generator,
+    billing: pd.DataFrame, days: pd.DatetimeIndex, region: np.ndarray, rain: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     first = (billing["start_date"] - days[0]).dt.days.to_numpy()
     length = (billing["end_date"] - days[0]).dt.days.fillna(len(days)).to_numpy(int) - first
@@ -98,8 +90,7 @@ def _usage(
     day = np.repeat(first - np.cumsum(length) + length, length) + np.arange(length.sum())
     habit = _USAGE["median_hours"] * rng.lognormal(0, _USAGE["customer_spread"], _POPULATION)
     lift = np.exp(
-        _USAGE["weekend"] * (days.dayofweek.to_numpy()[day] >= 5)
-        + _USAGE["rain"] * rain[day, region[customer]]
+        _USAGE["weekend"] * (days.dayofweek.to_numpy()[day] >= 5) + _USAGE["rain"] * rain[day, region[customer]]
     )
     hours = np.minimum(habit[customer] * lift * rng.gamma(3, 1 / 3, len(day)), 20).round(2)
     watched = rng.random(len(day)) < _USAGE["active_share"]

@@ -41,20 +41,14 @@ class Caster:
     files: list[Staged]
     extras: list[Column] = field(init=False)
     _days: dict[tuple[Path, str], pd.DataFrame] = field(default_factory=dict)
-    _votes: dict[str, dict[tuple[Path, str], Votes]] = field(
-        default_factory=lambda: {"date": {}, "number": {}}
-    )
+    _votes: dict[str, dict[tuple[Path, str], Votes]] = field(default_factory=lambda: {"date": {}, "number": {}})
 
     def __post_init__(self) -> None:
         self.con.execute(script("inputs", "cells"))
         self.own = self.settings.table(self.table.name)
-        self._text = {
-            f.path: {c.name for c in pq.read_schema(f.path) if c.type == pa.string()} for f in self.files
-        }
+        self._text = {f.path: {c.name for c in pq.read_schema(f.path) if c.type == pa.string()} for f in self.files}
         names = dict.fromkeys([*(name for file in self.files for name in file.headers), *self.own.defaults])
-        self.extras = [
-            Column(n, self._kind_of(n), self.table.extras or "") for n in names if n not in self.table.names
-        ]
+        self.extras = [Column(n, self._kind_of(n), self.table.extras or "") for n in names if n not in self.table.names]
         self.columns = [column for column in (*self.table.columns, *self.extras) if column.name in names]
         for column in self.columns:
             for file in self._as_text(column.name):
@@ -92,9 +86,7 @@ class Caster:
     def _require_one_currency(self, name: str) -> None:
         if not self._as_text(name):
             return
-        query = (
-            f"select currency_of(cell) as sign, min((_file, line)) as at from {self._cells(name)} group by 1"
-        )
+        query = f"select currency_of(cell) as sign, min((_file, line)) as at from {self._cells(name)} group by 1"
         signs = self.con.execute(f'from ({query}) where sign is not null order by "at"').fetchall()
         if len({_CURRENCY_CODES.get(sign, sign) for sign, _ in signs}) > 1:
             file, line = signs[-1][1]
@@ -138,9 +130,7 @@ class Caster:
         read = _word_reader(column, text) or f"try_cast({text} as {column.sql_type})"
         if self.con.execute(f"select {read} is null").fetchall()[0][0]:
             cause = f"{given!r} is not {_EXPECTED.get(column.kind) or ' or '.join(column.choices)}"
-            raise InputError(
-                f"subs.toml, setting {self.table.name}.defaults.{column.name}", cause, "Correct it"
-            )
+            raise InputError(f"subs.toml, setting {self.table.name}.defaults.{column.name}", cause, "Correct it")
         return read
 
     def _reader(self, file: Staged, column: Column, cell: str, joins: list[str]) -> str:
@@ -163,12 +153,10 @@ class Caster:
             )
         texts = self._days[key]["text"].tolist()
         days = [
-            date(1970, 1, 1) if t == "1970-01-01" else read_text(t, as_period=column.kind == "period")
-            for t in texts
+            date(1970, 1, 1) if t == "1970-01-01" else read_text(t, as_period=column.kind == "period") for t in texts
         ]
         self.con.register(
-            f"days_{cell}",
-            pa.table({"text": pa.array(texts, pa.string()), "day": pa.array(days, pa.date32())}),
+            f"days_{cell}", pa.table({"text": pa.array(texts, pa.string()), "day": pa.array(days, pa.date32())})
         )
         joins.append(f"left join days_{cell} on day_text({cell}) = days_{cell}.text")
         return f"local_day(days_{cell}.day, utc_minutes({cell}), {literal(self.settings.timezone)})"
@@ -176,8 +164,6 @@ class Caster:
 
 def _word_reader(column: Column, cell: str) -> str | None:
     if column.kind == "choice":
-        cases = " ".join(
-            f"when {literal(choice.replace('_', ''))} then {literal(choice)}" for choice in column.choices
-        )
+        cases = " ".join(f"when {literal(choice.replace('_', ''))} then {literal(choice)}" for choice in column.choices)
         return f"case as_word({cell}) {cases} end"
     return {"text": cell, "flag": f"as_flag({cell})", "cycle": f"as_cycle({cell})"}.get(column.kind)

@@ -21,10 +21,7 @@ def write_clean(con: Connection, settings: Settings, store: Store, table: Input)
         create temp view kept as from sorted where _fate = 'kept'""")
     clean, rows = raw.widened(CLEAN[table.name]), "from kept"
     if table is BILLING:
-        rates = {
-            "code": pa.array(settings.fx, pa.string()),
-            "rate": pa.array(settings.fx.values(), pa.float64()),
-        }
+        rates = {"code": pa.array(settings.fx, pa.string()), "rate": pa.array(settings.fx.values(), pa.float64())}
         con.register("fx", pa.table(rates))
         store.show(con, PLANS)
         con.execute(script("inputs", "plan_versions") + script("inputs", "billing"))
@@ -39,9 +36,7 @@ def write_clean(con: Connection, settings: Settings, store: Store, table: Input)
     )
 
 
-def write_accounts(
-    con: Connection, store: Store, raw: Raw, kept: int, late: int, excluded: str | None = None
-) -> None:
+def write_accounts(con: Connection, store: Store, raw: Raw, kept: int, late: int, excluded: str | None = None) -> None:
     """Count every row of a table, and list those that were set aside."""
     if not raw.files:
         for table in (ROW_COUNTS, REJECTED_ROWS, EXCLUDED_ROWS):
@@ -64,10 +59,7 @@ def write_accounts(
         "after_as_of": late,
     }
     store.write(
-        con,
-        ROW_COUNTS,
-        f"{named} (select {', '.join(f'{n} as {quoted(k)}' for k, n in counts.items())})",
-        raw.table,
+        con, ROW_COUNTS, f"{named} (select {', '.join(f'{n} as {quoted(k)}' for k, n in counts.items())})", raw.table
     )
 
 

@@ -34,9 +34,7 @@ def read_day(text: str, *, day_first: bool, as_period: bool = False) -> date | N
     try:
         if span := _span(words):
             year, first, last = span
-            found = (
-                date(year, last, calendar.monthrange(year, last)[1]) if as_period else date(year, first, 1)
-            )
+            found = date(year, last, calendar.monthrange(year, last)[1]) if as_period else date(year, first, 1)
             found = found if as_period or first == last else date.min
         else:
             found = _day(re.findall(r"\d+|[^\W\d]+", words), day_first)

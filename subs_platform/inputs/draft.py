@@ -77,10 +77,7 @@ class _Candidate:
         for ours in (name for name in table.names if name not in found):
             free = [name for name in self.header if name not in found.values()]
             guesses = (
-                name
-                for pattern in _GUESSES.get(ours, ())
-                for name in free
-                if re.fullmatch(pattern, snake(name))
+                name for pattern in _GUESSES.get(ours, ()) for name in free if re.fullmatch(pattern, snake(name))
             )
             if guess := next(guesses, None):
                 found[ours] = guess
@@ -141,9 +138,7 @@ def _candidates(folder: Path) -> tuple[list[_Candidate], list[str]]:
             sheets = sheet_names(source) if source.ends_with(*WORKBOOK_ENDINGS) else []
             for sheet in sheets if len(sheets) > 1 and plain(top.split(".")[0]) not in INPUTS else [None]:
                 grid = open_grid(source, known, top.split(".")[0], sheet, None)
-                found.append(
-                    _Candidate(top, sheet, grid.header, [cells for _, cells in islice(grid.body(), 5000)])
-                )
+                found.append(_Candidate(top, sheet, grid.header, [cells for _, cells in islice(grid.body(), 5000)]))
         except (ValueError, OSError) as error:
             unread.append(str(error))
     return found, unread
@@ -158,15 +153,11 @@ def _section(table: Input, candidate: _Candidate) -> str:
     lines = [f"\n[{table.name}]", f"file = {_toml(candidate.file)}"]
     if candidate.sheet:
         lines.append(f"sheet = {_toml(candidate.sheet)}")
-    if renamed := [
-        f"{ours} = {_toml(theirs)}" for ours, theirs in columns.items() if plain(ours) != plain(theirs)
-    ]:
+    if renamed := [f"{ours} = {_toml(theirs)}" for ours, theirs in columns.items() if plain(ours) != plain(theirs)]:
         lines.append(f"columns = {{ {', '.join(renamed)} }}  # guessed")
     if missing := [column.name for column in table.columns if column.required and column.name not in columns]:
         lines.append(f"# Still needed in columns: {', '.join(missing)}")
-    if unused := [
-        name for name in candidate.header if name and name not in columns.values() and not table.extras
-    ]:
+    if unused := [name for name in candidate.header if name and name not in columns.values() and not table.extras]:
         lines.append(f"# Not used: {', '.join(unused)}")
     counts = [name for name in ("subscribers", "adds", "losses", "population") if name in columns]
     if counts:

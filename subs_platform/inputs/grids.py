@@ -37,53 +37,35 @@ class Grid:
         return ((line, cells) for line, cells in self.rows() if line > self.header_line)
 
 
-def open_grid(
-    source: Source, expected: Collection[str], table: str, sheet: str | None, encoding: str | None
-) -> Grid:
+def open_grid(source: Source, expected: Collection[str], table: str, sheet: str | None, encoding: str | None) -> Grid:
     with source.path.open("rb") as stream:
         is_workbook = stream.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
     if is_workbook and not source.ends_with(*WORKBOOK_ENDINGS):
-        raise InputError(
-            source.name, "this is a workbook or an archive, not text", "Rename it to .xlsx, or unpack it"
-        )
+        raise InputError(source.name, "this is a workbook or an archive, not text", "Rename it to .xlsx, or unpack it")
     if source.ends_with(*WORKBOOK_ENDINGS):
         cells = _sheet_cells(source, table, sheet)
-        grid = _with_header(
-            lambda: ((n, [_cell_text(c) for c in row]) for n, row in enumerate(cells, 1)), expected
-        )[1]
+        grid = _with_header(lambda: ((n, [_cell_text(c) for c in row]) for n, row in enumerate(cells, 1)), expected)[1]
     else:
         grid = _text_grid(source, expected, encoding or detect_encoding(lambda: content(source)))
     if not any(grid.header):
-        raise InputError(
-            source.name, "the file is empty", "Export it again with a header and rows, or remove it"
-        )
+        raise InputError(source.name, "the file is empty", "Export it again with a header and rows, or remove it")
     if len(grid.header) > MOST_COLUMNS:
-        raise InputError(
-            source.name, f"it has over {MOST_COLUMNS} columns", "Keep only the columns that are needed"
-        )
+        raise InputError(source.name, f"it has over {MOST_COLUMNS} columns", "Keep only the columns that are needed")
     return grid
 
 
-def _with_header(
-    rows: Callable[[], Rows], expected: Collection[str], **dialect: str
-) -> tuple[tuple[int, int], Grid]:
+def _with_header(rows: Callable[[], Rows], expected: Collection[str], **dialect: str) -> tuple[tuple[int, int], Grid]:
     sample = list(islice(rows(), _SAMPLE_ROWS)) or [(1, [])]
     at, score = find_header([cells for _, cells in sample], expected)
     line, header = sample[at]
-    return score, Grid(
-        [" ".join(name.replace("\ufeff", "").split()) for name in header], line, rows, **dialect
-    )
+    return score, Grid([" ".join(name.replace("\ufeff", "").split()) for name in header], line, rows, **dialect)
 
 
 def _text_grid(source: Source, expected: Collection[str], encoding: str) -> Grid:
     def reading(delimiter: str) -> tuple[tuple[int, int], Grid]:
         score, grid = _with_header(lambda: _text_rows(source, encoding, delimiter, strict=False), expected)
         return score, Grid(
-            grid.header,
-            grid.header_line,
-            lambda: _text_rows(source, encoding, delimiter),
-            delimiter,
-            encoding,
+            grid.header, grid.header_line, lambda: _text_rows(source, encoding, delimiter), delimiter, encoding
         )
 
     return max(map(reading, _DELIMITERS), key=lambda scored: scored[0])[1]
@@ -95,9 +77,7 @@ def _opened(source: Source) -> Iterator[BinaryIO]:
         with gzip.open(source.path) if source.ends_with(".gz") else source.path.open("rb") as stream:
             yield cast(BinaryIO, stream)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            source.name, f"the file is damaged or cut short ({error})", "Export it again"
-        ) from None
+        raise InputError(source.name, f"the file is damaged or cut short ({error})", "Export it again") from None
 
 
 def content(source: Source) -> Iterator[bytes]:
@@ -118,14 +98,10 @@ def _text_rows(source: Source, encoding: str, delimiter: str, strict: bool = Tru
         except csv.Error as error:
             if strict:
                 cause = f"a quotation mark is not closed where it should be ({error})"
-                raise InputError(
-                    f"{source.name}, line {line}", cause, "Close it, or double it inside quotes"
-                ) from None
+                raise InputError(f"{source.name}, line {line}", cause, "Close it, or double it inside quotes") from None
         except (UnicodeError, LookupError) as error:
             cause = f"it cannot be read as {encoding} text ({error})"
-            raise InputError(
-                source.name, cause, "Save it as UTF-8, or correct the table's encoding setting"
-            ) from None
+            raise InputError(source.name, cause, "Save it as UTF-8, or correct the table's encoding setting") from None
 
 
 def _without_padding(row: str, delimiter: str) -> str:
@@ -162,9 +138,9 @@ def _sheet_cells(source: Source, table: str, sheet: str | None) -> list[list[Any
         names = [name for name in book.sheet_names if name == sheet]
         names = names or [name for name in book.sheet_names if plain(name) == plain(sheet or table)]
         if not names and not sheet:
-            names = [
-                name for name in book.sheet_names if book.get_sheet_by_name(name).height > 1
-            ] or book.sheet_names[:1]
+            names = [name for name in book.sheet_names if book.get_sheet_by_name(name).height > 1] or book.sheet_names[
+                :1
+            ]
         if len(names) != 1:
             cause = f"it has no sheet {sheet!r}" if sheet else f"several sheets could hold the {table} table"
             raise InputError(

@@ -46,10 +46,7 @@ def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tup
         at = max(range(len(rows)), key=lambda i: (known[i], filled[i] >= usual, -i))
     else:
         at = next(i for i, width in enumerate(filled) if width >= usual)
-    return at, (
-        known[at],
-        sum(len(row) == len(rows[at]) for row in rows[at:]) * (filled[at] > 1) * filled[at],
-    )
+    return at, (known[at], sum(len(row) == len(rows[at]) for row in rows[at:]) * (filled[at] > 1) * filled[at])
 
 
 def match_columns(header: Sequence[str], table: Input, settings: TableSettings, file: str) -> dict[str, int]:
@@ -62,16 +59,12 @@ def match_columns(header: Sequence[str], table: Input, settings: TableSettings, 
         if not theirs:  # a column that the settings give to another name is taken
             found = [i for i in found if plain(header[i]) not in map(plain, settings.columns.values())]
         if len(found) > 1:
-            raise InputError(
-                f"{file}, column {header[found[0]]}", "two columns have this name", "Rename or remove one"
-            )
+            raise InputError(f"{file}, column {header[found[0]]}", "two columns have this name", "Rename or remove one")
         if found:
             places[ours] = found[0]
         elif theirs:
             cause = f"there is no such column among {listed}"
-            raise InputError(
-                f"{file}, column {theirs}", cause, f"Correct {table.name}.columns.{ours} in subs.toml"
-            )
+            raise InputError(f"{file}, column {theirs}", cause, f"Correct {table.name}.columns.{ours} in subs.toml")
     for column in table.columns:
         if column.required and column.name not in places and column.name not in settings.defaults:
             cause = f"the {table.name} table needs this column, and the header has only {listed or 'blanks'}"
@@ -80,9 +73,7 @@ def match_columns(header: Sequence[str], table: Input, settings: TableSettings, 
     for position, name in enumerate(header if table.extras else []):
         if position not in places.values() and snake(name):
             if snake(name) in places:
-                raise InputError(
-                    f"{file}, column {name}", "two columns have this name", "Rename or remove one"
-                )
+                raise InputError(f"{file}, column {name}", "two columns have this name", "Rename or remove one")
             places[snake(name)] = position
     return places
 

@@ -15,14 +15,8 @@ def run_query(query: str, text: Path, place: str) -> Path:
     The query runs in a database of its own that can touch no other folder, so inputs are never changed.
     """
     result = text.with_suffix(".result")
-    names = [
-        name
-        for name in pq.read_schema(text).names
-        if not name.startswith(("_file", "_first_line", "_problem"))
-    ]
-    cells = ", ".join(
-        f"nullif(trim({quoted(name)}), '') as {quoted(name)}" for name in names if name != "_line"
-    )
+    names = [name for name in pq.read_schema(text).names if not name.startswith(("_file", "_first_line", "_problem"))]
+    cells = ", ".join(f"nullif(trim({quoted(name)}), '') as {quoted(name)}" for name in names if name != "_line")
     with duckdb.connect(
         config={"autoinstall_known_extensions": False, "temp_directory": str(text.parent / "spill")}
     ) as con:
@@ -32,9 +26,7 @@ def run_query(query: str, text: Path, place: str) -> Path:
         def answer(columns: str, name: str) -> tuple[list[str], int]:
             con.execute(f"create or replace view file as select {columns} from {parquet(text)}")
             if (relation := con.sql(query)) is None:
-                raise InputError(
-                    place, "the query returns no table", "Write one that starts with from or select"
-                )
+                raise InputError(place, "the query returns no table", "Write one that starts with from or select")
             relation.create(name)
             return relation.columns, len(con.table(name))
 
@@ -42,9 +34,7 @@ def run_query(query: str, text: Path, place: str) -> Path:
             columns, rows = answer(cells, "plain")
         except duckdb.Error as error:
             remedy = "Correct the SQL. The table is called file, and its columns are text"
-            raise InputError(
-                place, " ".join(str(error).split("\n\n")[0].split()).rstrip("."), remedy
-            ) from None
+            raise InputError(place, " ".join(str(error).split("\n\n")[0].split()).rstrip("."), remedy) from None
         try:
             has_lines = answer(f"{cells}, _line", "with_lines") == ([*columns, "_line"], rows)
         except duckdb.Error:

@@ -83,19 +83,12 @@ def load_raw(business: Business, store: Store, table: Input) -> Raw:
     return raw
 
 
-def _read(
-    con: Connection, raw: Raw, business: Business, store: Store, table: Input, hashes: dict[Source, str]
-) -> None:
+def _read(con: Connection, raw: Raw, business: Business, store: Store, table: Input, hashes: dict[Source, str]) -> None:
     folder = raw.folder(store)
-    files = [
-        stage(con, source, table, business.settings, folder / f"{n}.parquet")
-        for n, source in enumerate(hashes)
-    ]
+    files = [stage(con, source, table, business.settings, folder / f"{n}.parquet") for n, source in enumerate(hashes)]
     caster = Caster(con, table, business.settings, files)
     raw.given = [column.name for column in caster.columns]
-    raw.extras = [
-        {"name": extra.name, "kind": extra.kind, "meaning": extra.meaning} for extra in caster.extras
-    ]
+    raw.extras = [{"name": extra.name, "kind": extra.kind, "meaning": extra.meaning} for extra in caster.extras]
     for file in files:
         rows = file.rows + file.filtered + len(file.misshapen) + len(file.totals)
         names = {"staged": file.path.name, "typed": caster.cast(file).name, "headers": file.headers}
@@ -112,9 +105,7 @@ def _read(
     profile = con.execute(f"""
         select _problem is null, date_trunc('month', {day})::date, count(*), sum(hash({cells}))::varchar, max({day})
         from unrepeated group by all""").fetchall()
-    raw.months = {
-        f"{month:%Y-%m}": [*facts[:2], str(facts[2])] for ok, month, *facts in profile if ok and month
-    }
+    raw.months = {f"{month:%Y-%m}": [*facts[:2], str(facts[2])] for ok, month, *facts in profile if ok and month}
     problems = sum(rows for ok, _, rows, *_ in profile if not ok)
     raw.unreadable = problems + sum(len(file.misshapen) for file in files)
     _list_set_aside(con, raw, store, files, problems)
@@ -132,13 +123,9 @@ def _typed(raw: Raw, store: Store, table: Input) -> str:
             if column.name in _OPEN_ENDED:
                 cell = f"if(year({name}) in (2999, 9999) or not isfinite({name}), null, {name})"
             problems += _range_problems(column, raw.headers.get(column.name, column.name))
-        cells.append(
-            f"{cell if column.default is None else f'coalesce({cell}, {literal(column.default)})'} as {name}"
-        )
+        cells.append(f"{cell if column.default is None else f'coalesce({cell}, {literal(column.default)})'} as {name}")
     if "end_date" in table.names and "end_date" in given:
-        problems.append(
-            "if(end_date < start_date, 'column end_date: ' || end_date || ' is before the start', null)"
-        )
+        problems.append("if(end_date < start_date, 'column end_date: ' || end_date || ' is before the start', null)")
     bookkeeping = f"_file, {LINE} as _line, file_row_number as _row, _problem"
     return f"select * replace (coalesce({', '.join(problems)}) as _problem) from (select {', '.join(cells)}, {bookkeeping} from {files})"
 
@@ -146,24 +133,17 @@ def _typed(raw: Raw, store: Store, table: Input) -> str:
 def _range_problems(column: Column, header: str) -> list[str]:
     name, tests = quoted(column.name), {}
     if column.kind == "number":
-        tests[f"isnan({name})" if column.default == inf else f"not isfinite({name})"] = (
-            "is not a finite number"
-        )
+        tests[f"isnan({name})" if column.default == inf else f"not isfinite({name})"] = "is not a finite number"
     if column.kind in ("date", "period"):
-        tests[f"{name} not between date '1900-01-01' and date '2199-12-31'"] = (
-            "is not a date from 1900 to 2199"
-        )
+        tests[f"{name} not between date '1900-01-01' and date '2199-12-31'"] = "is not a date from 1900 to 2199"
     if column.minimum is not None:
         tests[f"{name} < {column.minimum}"] = f"is below {column.minimum:g}"
     if column.maximum is not None:
-        tests[f"{name} > {column.maximum}"] = (
-            f"is above {column.maximum:g} (for percentages, set scale to 0.01)"
-        )
+        tests[f"{name} > {column.maximum}"] = f"is above {column.maximum:g} (for percentages, set scale to 0.01)"
     where = f"column {header}: "
     blank = [f"if({name} is null, {literal(where + 'the cell is blank')}, null)"] if column.required else []
     return blank + [
-        f"if({test}, {literal(where)} || {name} || {literal(' ' + said)}, null)"
-        for test, said in tests.items()
+        f"if({test}, {literal(where)} || {name} || {literal(' ' + said)}, null)" for test, said in tests.items()
     ]
 
 
@@ -172,11 +152,7 @@ def _list_repeats(con: Connection, raw: Raw, table: Input, folder: Path) -> None
     cells = ", ".join(map(quoted, raw.widened(table).names))
     if "event_id" in table.names and "event_id" in raw.headers:
         shared = "select event_id from typed where event_id is not null group by 1 having count(*) > 1"
-        rows, same, order = (
-            f"typed semi join ({shared}) using (event_id)",
-            "event_id",
-            f"date, {cells}, _file, _line",
-        )
+        rows, same, order = (f"typed semi join ({shared}) using (event_id)", "event_id", f"date, {cells}, _file, _line")
         reason = "'a repeat of event ' || event_id"
     elif table.is_keyed:
         rows, same, order, reason = "typed", cells, "_file, _line", "'an exact repeat'"
@@ -221,7 +197,9 @@ def _list_set_aside(con: Connection, raw: Raw, store: Store, files: list[Staged]
 
 def _contents(raw: Raw, store: Store) -> str:
     cells = ", ".join(f"coalesce({quoted(name)}::varchar, '')" for name in raw.headers) or "''"
-    return f"select _file, {LINE} as _line, concat_ws(',', {cells}) as content from {parquet(*raw.paths(store, 'staged'))}"
+    return (
+        f"select _file, {LINE} as _line, concat_ws(',', {cells}) as content from {parquet(*raw.paths(store, 'staged'))}"
+    )
 
 
 def show_input(con: Connection, store: Store, table: Input) -> Raw:

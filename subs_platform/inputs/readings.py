@@ -39,17 +39,13 @@ def _winner(first: int, second: int) -> bool | None:
 
 
 def _distinct(file: Staged, cell: str) -> str:
-    return (
-        f"select {cell} as text, count(*) as cells, min({LINE}) as line from {parquet(file.path)} group by 1"
-    )
+    return f"select {cell} as text, count(*) as cells, min({LINE}) as line from {parquet(file.path)} group by 1"
 
 
 def day_texts(con: Connection, file: Staged, column: str) -> pd.DataFrame:
     """The column's distinct days as text, commonest first. No real column reaches the limit."""
     distinct = _distinct(file, f"day_text(tidy({quoted(column)}))")
-    return con.execute(
-        f"from ({distinct}) where text is not null order by cells desc, text limit {_MOST_DAYS}"
-    ).df()
+    return con.execute(f"from ({distinct}) where text is not null order by cells desc, text limit {_MOST_DAYS}").df()
 
 
 def date_votes(file: Staged, column: str, texts: pd.DataFrame) -> Votes:

@@ -23,16 +23,9 @@ USAGE = Input(
     "Usage, summed to a row per customer and day (and band, network and near_boundary).",
     (
         _CUSTOMER,
-        Column(
-            "date",
-            "date",
-            "The day, in the business's time zone. It may be given as a timestamp.",
-            required=True,
-        ),
+        Column("date", "date", "The day, in the business's time zone. It may be given as a timestamp.", required=True),
         Column("quantity", "number", "The amount used, in the plans' unit.", required=True, minimum=0),
-        Column(
-            "event_id", "text", "An event's id, by which repeats are dropped. Null where events are summed."
-        ),
+        Column("event_id", "text", "An event's id, by which repeats are dropped. Null where events are summed."),
         Column("band", "choice", "The tariff's time band.", choices=("peak", "off_peak")),
         Column("network", "choice", "Whether the call stayed in the network.", choices=("in", "out")),
         Column("near_boundary", "flag", "True within an hour of the peak's end."),
@@ -60,12 +53,7 @@ BILLING = Input(
             "Money per cycle for all seats, after discounts, before tax; 0 for a pause. Default: the fee times seats.",
             minimum=0,
         ),
-        Column(
-            "list_price",
-            "number",
-            "Money per cycle before discounts. Default: the fee times seats.",
-            minimum=0,
-        ),
+        Column("list_price", "number", "Money per cycle before discounts. Default: the fee times seats.", minimum=0),
         Column("test_arm", "text", "The arm of a randomised price test."),
         Column("invoiced", "number", "Money billed for this row, with overage."),
         Column("currency", "text", "The currency billed in. Clean amounts are converted from it."),
@@ -80,13 +68,7 @@ PLANS = Input(
     (
         Column("plan_id", "text", "The plan.", required=True),
         Column("fee", "number", "Money per cycle and seat.", required=True, minimum=0),
-        Column(
-            "allowance",
-            "number",
-            "Usage included per cycle; blank or inf if unlimited.",
-            default=inf,
-            minimum=0,
-        ),
+        Column("allowance", "number", "Usage included per cycle; blank or inf if unlimited.", default=inf, minimum=0),
         Column("overage_price", "number", "Money per overage_unit beyond the allowance.", minimum=0),
         Column("speed", "number", "The connection's speed, in any one unit.", minimum=0),
         Column("free_off_peak", "flag", "Off-peak usage is free.", default=False),
@@ -107,16 +89,12 @@ PLANS = Input(
         ),
         Column("rollover", "flag", "Unused allowance carries into the next cycle.", default=False),
         Column("tiers", "text", "Tiered prices, kept as text."),
-        Column(
-            "reprices_existing", "flag", "Existing customers move to this version at renewal.", default=False
-        ),
+        Column("reprices_existing", "flag", "Existing customers move to this version at renewal.", default=False),
     ),
     key=("provider", "plan_id", "available_from"),
     dated_by="available_from",
 )
-CUSTOMERS = Input(
-    "clean", "customers", "Customers' traits.", (_CUSTOMER,), key=("customer_id",), extras="A trait."
-)
+CUSTOMERS = Input("clean", "customers", "Customers' traits.", (_CUSTOMER,), key=("customer_id",), extras="A trait.")
 SHIFTERS = Input(
     "clean",
     "shifters",
@@ -175,9 +153,7 @@ PROSPECTS = Input(
     key=("date",),
     dated_by="date",
 )
-INPUTS = {
-    table.name: table for table in (USAGE, BILLING, PLANS, CUSTOMERS, SHIFTERS, DISCLOSURES, PANEL, PROSPECTS)
-}
+INPUTS = {table.name: table for table in (USAGE, BILLING, PLANS, CUSTOMERS, SHIFTERS, DISCLOSURES, PANEL, PROSPECTS)}
 
 CLEAN: dict[str, Table] = {
     **INPUTS,

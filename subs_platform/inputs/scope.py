@@ -30,9 +30,7 @@ def write_scope(con: Connection, business: Business, store: Store) -> None:
     as_of = settings.as_of or max(days, default=date(2199, 12, 31))
     if settings.history_start and settings.history_start > as_of:
         cause = f"{settings.history_start} is after the last activity, on {as_of}"
-        raise InputError(
-            "subs.toml, setting history_start", cause, "Give the first day that the billing log covers"
-        )
+        raise InputError("subs.toml, setting history_start", cause, "Give the first day that the billing log covers")
     values = (as_of, settings.history_start, _currency(con, store, settings, as_of))
     store.write(
         con,
@@ -54,9 +52,7 @@ def _currency(con: Connection, store: Store, settings: Settings, as_of: date) ->
     for code, (file, line) in unconverted:
         if code != currency:
             cause = f"the row is in {code}, but results are in {currency} and no exchange rate is set"
-            remedy = (
-                f'In subs.toml, set currency = "{currency}" and fx = {{ {code} = <its worth in {currency}> }}'
-            )
+            remedy = f'In subs.toml, set currency = "{currency}" and fx = {{ {code} = <its worth in {currency}> }}'
             raise InputError(f"{file}, line {line}, column currency", cause, remedy)
     return currency
 

@@ -27,9 +27,7 @@ class Source:
             with self.path.open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
         except OSError as error:
-            raise InputError(
-                self.name, f"cannot be opened ({error.strerror})", "Check its permissions"
-            ) from None
+            raise InputError(self.name, f"cannot be opened ({error.strerror})", "Check its permissions") from None
 
 
 def folders(business: Business) -> list[Path]:
@@ -49,9 +47,7 @@ def find_sources(business: Business, table: str) -> list[Source]:
             return _expand(found[0], folder)
     if settings.model_fields_set:
         cause = f"there is no {settings.file or f'file named {table}'} in {' or '.join(map(str, folders(business)))}"
-        raise InputError(
-            f"subs.toml, section [{table}]", cause, f"Put the file there, or correct {table}.file"
-        )
+        raise InputError(f"subs.toml, section [{table}]", cause, f"Put the file there, or correct {table}.file")
     return []
 
 
@@ -63,9 +59,7 @@ def _named(folder: Path, table: str) -> list[Path]:
         raise InputError(str(folder), cause, f"Remove one, or set {table}.file in subs.toml")
     for path in entries:
         if not found and path.name.lower() in [table + end for end in _UNREAD_ENDINGS]:
-            raise InputError(
-                path.name, "that kind of file is not read", f"Save it as {table}.csv, .xlsx or .parquet"
-            )
+            raise InputError(path.name, "that kind of file is not read", f"Save it as {table}.csv, .xlsx or .parquet")
     return found
 
 
@@ -79,7 +73,5 @@ def data_files(folder: Path) -> list[Path]:
 def _expand(path: Path, folder: Path) -> list[Source]:
     paths = data_files(path) if path.is_dir() else [path]
     if not paths:
-        raise InputError(
-            str(path), "the folder holds no table files", f"Add files ending in {', '.join(ENDINGS)}"
-        )
+        raise InputError(str(path), "the folder holds no table files", f"Add files ending in {', '.join(ENDINGS)}")
     return [Source(file, Path(os.path.relpath(file, folder)).as_posix()) for file in paths]

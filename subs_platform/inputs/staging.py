@@ -61,9 +61,7 @@ def stage(con: Connection, source: Source, table: Input, settings: Settings, pat
         staged.prefers_point = grid.delimiter in (",", None)
         if not own.query:
             places = _match(staged, grid.header, table, own)
-            staged.rows = _copy_plain(con, staged, grid, places, table, own) or _copy_rows(
-                staged, grid, places, path
-            )
+            staged.rows = _copy_plain(con, staged, grid, places, table, own) or _copy_rows(staged, grid, places, path)
             return staged
         read = _copy_rows(staged, grid, _distinct_names(grid.header), whole)
     result = run_query(own.query, whole, f"subs.toml, setting {table.name}.query, on {source.name}")
@@ -96,12 +94,7 @@ def _bookkeeping(source: Source, line: str = "null", first_line: int | None = No
 
 def _copy_rows(staged: Staged, grid: Grid, places: dict[str, int], path: Path) -> int:
     """Row by row, which copes with blank lines, ragged rows, repeated headers and line breaks in cells."""
-    bookkeeping = {
-        "_line": pa.int64(),
-        "_file": pa.string(),
-        "_first_line": pa.int64(),
-        "_problem": pa.string(),
-    }
+    bookkeeping = {"_line": pa.int64(), "_file": pa.string(), "_first_line": pa.int64(), "_problem": pa.string()}
     schema = pa.schema({**dict.fromkeys(places, pa.string()), **bookkeeping})
     width, count, body = len(grid.header), 0, grid.body()
     with pq.ParquetWriter(path, schema) as writer:
@@ -116,10 +109,7 @@ def _copy_rows(staged: Staged, grid: Grid, places: dict[str, int], path: Path) -
             columns = [[cells[position] for cells in padded] for position in places.values()]
             blank = [None] * len(kept)
             writer.write(
-                pa.table(
-                    [*columns, [line for line, _ in kept], [staged.source.name] * len(kept), blank, blank],
-                    schema,
-                )
+                pa.table([*columns, [line for line, _ in kept], [staged.source.name] * len(kept), blank, blank], schema)
             )
             count += len(kept)
     return count
@@ -197,9 +187,7 @@ def _plain_casts(grid: Grid, places: dict[str, int], table: Input, settings: Tab
         if column.kind == "number" and settings.decimal != ",":
             casts[column.name] = f"c{at}::double"
         elif column.kind == "date" and column.required and not settings.date_format:
-            is_iso = (
-                f"strlen(c{at}) = 10 and c{at} between '1900' and '2200' and c{at}::date >= date '1900-01-01'"
-            )
+            is_iso = f"strlen(c{at}) = 10 and c{at} between '1900' and '2200' and c{at}::date >= date '1900-01-01'"
             casts[column.name] = f"if({is_iso}, c{at}::date, error('not plain'))"
     return (
         casts
@@ -241,9 +229,7 @@ def _map_columns(
     ]
     line = "_line" if "_line" in types else "null"
     staged.rows = copy(
-        con,
-        f"select {', '.join([*cells, _bookkeeping(staged.source, line, 1)])} from {relation}",
-        staged.path,
+        con, f"select {', '.join([*cells, _bookkeeping(staged.source, line, 1)])} from {relation}", staged.path
     )
 
 

@@ -54,10 +54,7 @@ def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[
             total = "if(count(*) = 1, sum(quantity), round(sum(quantity), 9))"
             source = parquet(*files) if files else "(from input.usage limit 0)"
             store.put(
-                con,
-                _CLEAN,
-                f"select {keys}, {total} as quantity, count(*) as events from {source} group by all",
-                month,
+                con, _CLEAN, f"select {keys}, {total} as quantity, count(*) as events from {source} group by all", month
             )
             if month not in raw.months or month > f"{as_of:%Y-%m}":
                 store.path(_CLEAN, month).unlink()
@@ -70,15 +67,9 @@ def write_usage_days(con: Connection, settings: Settings, store: Store) -> None:
     grain = settings.grain or value(con, script("inputs", "grain"))
     totals = "sum(events) as events, round(fsum(quantity), 6) as quantity, max(quantity) as largest"
     store.write(
-        con,
-        USAGE_DAYS,
-        f"select date, {totals}, '{grain}' as grain from clean.usage group by date order by date",
+        con, USAGE_DAYS, f"select date, {totals}, '{grain}' as grain from clean.usage group by date order by date"
     )
     kept = value(con, "select coalesce(sum(events), 0) from clean.usage_days")
     write_accounts(
-        con,
-        store,
-        raw,
-        kept,
-        value(con, "select count(*) from input.usage where date > getvariable('as_of')"),
+        con, store, raw, kept, value(con, "select count(*) from input.usage where date > getvariable('as_of')")
     )

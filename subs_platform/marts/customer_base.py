@@ -22,22 +22,14 @@ def fit_customer_base(con: Connection, settings: Settings, store: Store, scope: 
         return con.execute(query).df()
 
     numeric = frame("from clean.shifters limit 0").select_dtypes(["number", "bool", "boolean"])
-    means = [
-        f"round(favg({quoted(n)}::double), 12) as {quoted(n)}" for n in options.covariates if n in numeric
-    ]
+    means = [f"round(favg({quoted(n)}::double), 12) as {quoted(n)}" for n in options.covariates if n in numeric]
     data = customer_base.Data(
         disclosures=frame("from clean.disclosures"),
         # Ranks stand in for ids, which would be most of the memory.
-        panel=frame(
-            "select dense_rank() over (order by member_id) as member_id, date, amount from clean.panel"
-        ),
-        spells=frame(
-            "select * replace (dense_rank() over (order by customer_id) as customer_id) from clean.spells"
-        ),
+        panel=frame("select dense_rank() over (order by member_id) as member_id, date, amount from clean.panel"),
+        spells=frame("select * replace (dense_rank() over (order by customer_id) as customer_id) from clean.spells"),
         prospects=frame("from clean.prospects"),
-        covariates=frame(
-            f"select {', '.join(['date', *means])} from clean.shifters group by date order by date"
-        ),
+        covariates=frame(f"select {', '.join(['date', *means])} from clean.shifters group by date order by date"),
         as_of=scope.as_of,
         history_start=scope.history_start,
     )

@@ -38,11 +38,7 @@ def run_model(
     checks = validate(con, "model", model, MODEL_RULES)
     if failed := [check.detail for check in checks if not check.passed]:
         result = Fit(
-            model,
-            Status.FAILED,
-            f"Its results failed a check. {' '.join(failed)}",
-            _REPORT_IT,
-            result.seconds,
+            model, Status.FAILED, f"Its results failed a check. {' '.join(failed)}", _REPORT_IT, result.seconds
         )
         _show_marts(con, result)
     for table in MODEL_MARTS.values():
@@ -74,17 +70,11 @@ def _guarded(model: str, fit: Callable[[], Fit]) -> Fit:
 
 
 def status_row(fit: Fit) -> pd.DataFrame:
-    return pd.DataFrame(
-        [(fit.model, str(fit.status), fit.reason, fit.remedy, fit.seconds)], columns=MODEL_STATUS.names
-    )
+    return pd.DataFrame([(fit.model, str(fit.status), fit.reason, fit.remedy, fit.seconds)], columns=MODEL_STATUS.names)
 
 
 def _show_marts(con: Connection, fit: Fit) -> None:
-    frames = {
-        **fit.tables,
-        "estimates": fit.estimates.assign(model=fit.model),
-        "model_status": status_row(fit),
-    }
+    frames = {**fit.tables, "estimates": fit.estimates.assign(model=fit.model), "model_status": status_row(fit)}
     for name, table in MODEL_MARTS.items():
         rows = empty(table)
         if name in frames and len(frames[name]):

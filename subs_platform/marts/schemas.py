@@ -17,8 +17,7 @@ def _count(name: str, meaning: str) -> Column:
 
 def _interval(of: str, prefix: str = "") -> tuple[Column, ...]:
     return tuple(
-        _number(prefix + end, f"The {end} end of the 95% interval of {of}, in its unit.")
-        for end in ("lower", "upper")
+        _number(prefix + end, f"The {end} end of the 95% interval of {of}, in its unit.") for end in ("lower", "upper")
     )
 
 
@@ -51,9 +50,7 @@ MONTHLY_METRICS = _mart(
     _number("new_mrr", "MRR gained from customers who had not subscribed before the month."),
     _number("reactivation_mrr", "MRR gained from former customers who came back."),
     _number("expansion_mrr", "MRR gained from continuing customers who pay more."),
-    _number(
-        "contraction_mrr", "MRR lost, as a positive amount, from continuing customers who pay less or pause."
-    ),
+    _number("contraction_mrr", "MRR lost, as a positive amount, from continuing customers who pay less or pause."),
     _number("churned_mrr", "MRR lost, as a positive amount, from customers who left."),
     _count("repeat_adds", "Those of the adds that are not a customer's first."),
     _count("unpriced_subscribers", "Subscribers with no known price, who add nothing to mrr."),
@@ -123,29 +120,65 @@ CUSTOMER_BASE_MARTS = (
     ),
 )
 _DEMAND_MARTS = (
-    _mart("expected_leisure", "Leisure expected by each customer (flat_rate).", [_CUSTOMER, _MONTH],
-          _number("expected_leisure", "Expected leisure in the month, in the unit of usage.")),
-    _mart("demand_curve", "Demand for a flat-rate plan (flat_rate).", [_SEGMENT, _number("price", "Money per month.")],
-          _number("share", "The share who would subscribe."), *_interval("share")),
-    _mart("type_weights", "The distribution of customer types (type_mixture).",
-          [_PLAN, _number("mu", "The mean of the log daily taste shock."), _number("sigma", "Its standard deviation."),
-           _number("kappa1", "The time cost of a unit of usage, in money."), _number("kappa2", "The part of it that speed lowers."),
-           _number("beta", "The curvature of utility in usage.")],
-          _number("weight", "The type's share. Weights sum to 1 over all plans.")),
-    _mart("user_parameters", "Each user's tastes and behaviour under a quota (quota_dynamics).", [_CUSTOMER],
-          Column("behaviour", "text", "forward_looking, myopic or undetermined."),
-          _number("mu", "The mean daily taste, in the unit of usage."), _number("sigma", "Its standard deviation."),
-          _number("eta", "Usage given up per unit of price."),
-          *(_number(f"{name}_std_error", f"The standard error of {name}.") for name in ("mu", "sigma", "eta"))),
-    _mart("scenario_results", "Outcomes under other menus, per member of today's base and month.",
-          [Column("scenario", "text", "The scenario; current is today's menu."), _MODEL,
-           Column("measure", "text", "subscribers, usage, revenue, overage_revenue, profit or consumer_surplus.")],
-          _number("estimate", "A share, usage or money, as the measure says."), *_interval("estimate"),
-          _number("change", "The difference from current."), *_interval("change", "change_")),
-    _mart("counterfactual_prices", "The best prices that each model finds.",
-          [_MODEL, Column("objective", "text", "revenue, profit or customer_value."), _SEGMENT, _PLAN],
-          _number("fee", "Money per cycle."), _number("allowance", "Usage included per cycle."),
-          _number("overage_price", "Money per overage unit."), _number("gain", "The objective's gain over today's menu."),
-          *_interval("gain", "gain_"), Column("extrapolated", "flag", "True if the prices lie outside what the data supports.")),
-)  # fmt: skip
+    _mart(
+        "expected_leisure",
+        "Leisure expected by each customer (flat_rate).",
+        [_CUSTOMER, _MONTH],
+        _number("expected_leisure", "Expected leisure in the month, in the unit of usage."),
+    ),
+    _mart(
+        "demand_curve",
+        "Demand for a flat-rate plan (flat_rate).",
+        [_SEGMENT, _number("price", "Money per month.")],
+        _number("share", "The share who would subscribe."),
+        *_interval("share"),
+    ),
+    _mart(
+        "type_weights",
+        "The distribution of customer types (type_mixture).",
+        [
+            _PLAN,
+            _number("mu", "The mean of the log daily taste shock."),
+            _number("sigma", "Its standard deviation."),
+            _number("kappa1", "The time cost of a unit of usage, in money."),
+            _number("kappa2", "The part of it that speed lowers."),
+            _number("beta", "The curvature of utility in usage."),
+        ],
+        _number("weight", "The type's share. Weights sum to 1 over all plans."),
+    ),
+    _mart(
+        "user_parameters",
+        "Each user's tastes and behaviour under a quota (quota_dynamics).",
+        [_CUSTOMER],
+        Column("behaviour", "text", "forward_looking, myopic or undetermined."),
+        _number("mu", "The mean daily taste, in the unit of usage."),
+        _number("sigma", "Its standard deviation."),
+        _number("eta", "Usage given up per unit of price."),
+        *(_number(f"{name}_std_error", f"The standard error of {name}.") for name in ("mu", "sigma", "eta")),
+    ),
+    _mart(
+        "scenario_results",
+        "Outcomes under other menus, per member of today's base and month.",
+        [
+            Column("scenario", "text", "The scenario; current is today's menu."),
+            _MODEL,
+            Column("measure", "text", "subscribers, usage, revenue, overage_revenue, profit or consumer_surplus."),
+        ],
+        _number("estimate", "A share, usage or money, as the measure says."),
+        *_interval("estimate"),
+        _number("change", "The difference from current."),
+        *_interval("change", "change_"),
+    ),
+    _mart(
+        "counterfactual_prices",
+        "The best prices that each model finds.",
+        [_MODEL, Column("objective", "text", "revenue, profit or customer_value."), _SEGMENT, _PLAN],
+        _number("fee", "Money per cycle."),
+        _number("allowance", "Usage included per cycle."),
+        _number("overage_price", "Money per overage unit."),
+        _number("gain", "The objective's gain over today's menu."),
+        *_interval("gain", "gain_"),
+        Column("extrapolated", "flag", "True if the prices lie outside what the data supports."),
+    ),
+)
 MODEL_MARTS = {table.name: table for table in (MODEL_STATUS, ESTIMATES, *CUSTOMER_BASE_MARTS, *_DEMAND_MARTS)}

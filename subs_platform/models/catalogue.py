@@ -15,9 +15,7 @@ class Entry:
 
 _METERED = (("usage", "billing", "plans"),)
 MODELS = {
-    "customer_base": Entry(
-        "subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",)), True
-    ),
+    "customer_base": Entry("subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",)), True),
     "flat_rate": Entry("willingness to pay for a flat-rate plan", (("usage", "billing", "shifters"),)),
     "type_mixture": Entry("demand under allowances and overage", _METERED),
     "quota_dynamics": Entry("how each user paces a quota", _METERED),
@@ -31,13 +29,9 @@ def skipped(model: str, tables: Collection[str], chosen: Collection[str] | None)
     lacking = [" and ".join(name for name in needed if name not in tables) for needed in entry.needs]
     if not entry.is_built:
         also = f" It would also need {' or '.join(lacking)}." if all(lacking) else ""
-        return Fit(
-            model, Status.SKIPPED, f"This version does not include the model.{also}", "None in this version."
-        )
+        return Fit(model, Status.SKIPPED, f"This version does not include the model.{also}", "None in this version.")
     if chosen is not None and model not in chosen:
-        return Fit(
-            model, Status.SKIPPED, "The setting models leaves it out.", "Add it to models in subs.toml."
-        )
+        return Fit(model, Status.SKIPPED, "The setting models leaves it out.", "Add it to models in subs.toml.")
     if all(lacking):
         return Fit(model, Status.SKIPPED, f"It lacks {' or '.join(lacking)}.", f"Add {' or '.join(lacking)}.")
     return None

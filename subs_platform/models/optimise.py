@@ -67,9 +67,7 @@ def _finite(value: float, gradient: Floats) -> bool:
     return bool(np.isfinite(value) and np.isfinite(gradient).all())
 
 
-def jacobian(
-    function: Callable[[Floats], Floats], theta: Floats, step: float = 1e-6
-) -> tuple[Floats, Floats]:
+def jacobian(function: Callable[[Floats], Floats], theta: Floats, step: float = 1e-6) -> tuple[Floats, Floats]:
     """A function's value, and its forward differences with one column per parameter."""
     value = function(theta)
     columns = [(function(theta + step * unit) - value) / step for unit in np.eye(len(theta))]

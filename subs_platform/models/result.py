@@ -56,9 +56,7 @@ class Fit:
     def from_json(cls, text: str) -> "Fit":
         stored = json.loads(text)
         if (version := stored.pop("format_version")) > FORMAT_VERSION:
-            raise InputError(
-                "stored fit", f"its format {version} is newer than ours", "Upgrade subs_platform"
-            )
+            raise InputError("stored fit", f"its format {version} is newer than ours", "Upgrade subs_platform")
         stored["estimates"], stored["draws"] = _decode(stored["estimates"]), _decode(stored["draws"])
         stored["tables"] = {name: _decode(table) for name, table in stored["tables"].items()}
         return cls(**stored | {"status": Status(stored["status"]), "notes": tuple(stored["notes"])})

@@ -51,16 +51,10 @@ def validate(con: Connection, stage: str, table_name: str, rules: Sequence[Rule]
     checks = []
     for rule, (count, _, place) in zip(rules, summaries, strict=True):
         cause = rule.found.format(n=f"{count:,}")
-        detail = (
-            rule.meaning
-            if passed[rule.name]
-            else f"{cause[0].upper()}{cause[1:]}; first: {place}. {rule.remedy}."
-        )
+        detail = rule.meaning if passed[rule.name] else f"{cause[0].upper()}{cause[1:]}; first: {place}. {rule.remedy}."
         stops = not passed[rule.name] and rule.severity == "error"
         error = (place, cause, rule.remedy) if stops else None
-        checks.append(
-            Check(stage, table_name, rule.name, passed[rule.name], rule.severity, detail, count, error)
-        )
+        checks.append(Check(stage, table_name, rule.name, passed[rule.name], rule.severity, detail, count, error))
     return checks
 
 
@@ -97,8 +91,6 @@ def _run_suite(name: str, frame: pd.DataFrame, limits: dict[str, float]) -> dict
     batch = _batches().get_batch({"dataframe": frame})
     import great_expectations as gx
 
-    expectations = [
-        gx.expectations.ExpectColumnMaxToBeBetween(column=c, max_value=n) for c, n in limits.items()
-    ]
+    expectations = [gx.expectations.ExpectColumnMaxToBeBetween(column=c, max_value=n) for c, n in limits.items()]
     results = batch.validate(gx.ExpectationSuite(name=name, expectations=expectations)).results
     return {result.expectation_config.kwargs["column"]: bool(result.success) for result in results}

@@ -38,9 +38,7 @@ ROW_COUNTS = Table(
         Column("read", "count", "Rows in the files, or in a query's result if that has more."),
         Column("kept", "count", "Rows that reached the clean table."),
         Column("rejected", "count", "Rows that were unreadable or repeated."),
-        Column(
-            "excluded", "count", "Rows left out on purpose: by a query, spells of zero days, rows of totals."
-        ),
+        Column("excluded", "count", "Rows left out on purpose: by a query, spells of zero days, rows of totals."),
         Column("after_as_of", "count", "Rows dated after as_of."),
     ),
     key=("table_name",),

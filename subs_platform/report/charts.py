@@ -39,14 +39,7 @@ def _by_date(axes: Axes) -> None:
 
 def _figure(axes: Axes, title: str) -> Markup:
     if len(axes.get_legend_handles_labels()[1]) > 1:
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.1),
-            ncols=3,
-            frameon=False,
-            fontsize=8,
-            columnspacing=1,
-        )
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=8, columnspacing=1)
     text = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": title}):
         axes.get_figure(root=True).savefig(
@@ -78,9 +71,7 @@ def forecast_chart(flows: pd.DataFrame, pure: pd.DataFrame, title: str) -> Marku
     flows = flows.tail(max(3 * ahead, 16))
     future, pure = flows.tail(ahead + 1), pure[pure["period_end"].isin(flows["period_end"].tail(ahead))]
     axes = _axes()
-    axes.plot(
-        flows["period_end"], flows["actual"], "o-", color=INK, markersize=2.6, linewidth=1, label="Actual"
-    )
+    axes.plot(flows["period_end"], flows["actual"], "o-", color=INK, markersize=2.6, linewidth=1, label="Actual")
     axes.plot(future["period_end"], future["estimate"], color=BLUE, linewidth=2, label="Forecast, 95% range")
     _band(axes, future["period_end"], future, BLUE)
     axes.plot(pure["period_end"], pure["estimate"], "--", color=ORANGE, linewidth=1.2, label="Model alone")
@@ -91,26 +82,12 @@ def forecast_chart(flows: pd.DataFrame, pure: pd.DataFrame, title: str) -> Marku
 def holdout_chart(holdout: pd.DataFrame, title: str) -> Markup:
     axes, actual = _axes(), holdout.drop_duplicates("period_end").sort_values("period_end")
     axes.plot(
-        actual["period_end"],
-        actual["actual"],
-        "o-",
-        color=INK,
-        markersize=3,
-        linewidth=1.4,
-        label="Actual",
-        zorder=3,
+        actual["period_end"], actual["actual"], "o-", color=INK, markersize=3, linewidth=1.4, label="Actual", zorder=3
     )
     for index, (_, rows) in enumerate(holdout.groupby("origin")):
         label = None if index else "Forecasts from past dates"
         axes.plot(
-            rows["period_end"],
-            rows["estimate"],
-            ".-",
-            color=BLUE,
-            markersize=3,
-            linewidth=1,
-            alpha=0.6,
-            label=label,
+            rows["period_end"], rows["estimate"], ".-", color=BLUE, markersize=3, linewidth=1, alpha=0.6, label=label
         )
     _by_date(axes)
     return _figure(axes, title)
@@ -118,9 +95,7 @@ def holdout_chart(holdout: pd.DataFrame, title: str) -> Markup:
 
 def retention_chart(curves: pd.DataFrame, title: str) -> Markup:
     axes = _axes()
-    for (kind, rows), colour, line in zip(
-        curves.groupby("customers"), (BLUE, ORANGE), ("-", "--"), strict=False
-    ):
+    for (kind, rows), colour, line in zip(curves.groupby("customers"), (BLUE, ORANGE), ("-", "--"), strict=False):
         axes.plot(rows["months"], rows["estimate"], line, color=colour, linewidth=2, label=words.label(kind))
         _band(axes, rows["months"], rows, colour)
     axes.set(ylim=(0, 1.02), xlim=(0, None))
@@ -132,9 +107,7 @@ def retention_chart(curves: pd.DataFrame, title: str) -> Markup:
 def metric_chart(metrics: pd.DataFrame, columns: dict[str, str], title: str) -> Markup:
     axes = _axes()
     for (column, label), colour in zip(columns.items(), (BLUE, ORANGE), strict=False):
-        axes.plot(
-            metrics["month"], metrics[column], ".-", color=colour, markersize=3, linewidth=1.6, label=label
-        )
+        axes.plot(metrics["month"], metrics[column], ".-", color=colour, markersize=3, linewidth=1.6, label=label)
     axes.set_ylim(bottom=0)
     _by_date(axes)
     return _figure(axes, title)

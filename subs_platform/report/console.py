@@ -18,17 +18,12 @@ from subs_platform.warehouse import REPORT, WAREHOUSE
 
 def _wrapped(text: str) -> str:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.fill(
-        printable, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
-    )
+    return textwrap.fill(printable, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _warnings(checks: list[Check]) -> list[str]:
     found = [_wrapped(f"{check.table_name}: {check.detail}") for check in checks if not check.passed]
-    return [
-        f"\n{len(checks) - len(found)} of {len(checks)} checks passed{'. Warnings:' if found else '.'}",
-        *found,
-    ]
+    return [f"\n{len(checks) - len(found)} of {len(checks)} checks passed{'. Warnings:' if found else '.'}", *found]
 
 
 def input_summary(folder: Path, out: Path) -> str:
@@ -38,15 +33,10 @@ def input_summary(folder: Path, out: Path) -> str:
         lines.append(f"  {'table':12}" + "".join(f"{name:>13}" for name in ROW_COUNTS.names[1:]))
         for name, *counts in con.execute("from quality.row_counts").fetchall():
             lines.append(f"  {name:12}" + "".join(f"{count:13,}" for count in counts))
-    lines += [
-        *_warnings(stages.require(name for name in UPSTREAM if name.startswith(("raw/", "clean/")))),
-        "\nModels:",
-    ]
+    lines += [*_warnings(stages.require(name for name in UPSTREAM if name.startswith(("raw/", "clean/")))), "\nModels:"]
     for name, entry in MODELS.items():
         skip = skipped(name, tables_present(stages.store), stages.business.settings.models)
-        lines.append(
-            _wrapped(f"{name} ({entry.answers}): {f'cannot run. {skip.reason}' if skip else 'can run.'}")
-        )
+        lines.append(_wrapped(f"{name} ({entry.answers}): {f'cannot run. {skip.reason}' if skip else 'can run.'}"))
     return "\n".join(lines)
 
 

@@ -20,16 +20,12 @@ def billing_findings(metrics: pd.DataFrame, as_of: object, currency: str | None)
         return []
     last, year = metrics.iloc[-1], metrics[~metrics["is_partial"]].tail(12)
     revenue = (
-        f", paying {money(last['mrr'])}{f' {currency}' if currency else ''} a month"
-        if pd.notna(last["mrr"])
-        else ""
+        f", paying {money(last['mrr'])}{f' {currency}' if currency else ''} a month" if pd.notna(last["mrr"]) else ""
     )
     found = [f"On {day(as_of)} billing shows {whole(last['subscribers'])} subscribers{revenue}."]
     if base := year["opening_subscribers"].sum():
         lost = year.loc[year["opening_subscribers"] > 0, "losses"].sum()
-        found.append(
-            f"Over the last {len(year)} whole months, {percent(lost / base)} of subscribers left per month."
-        )
+        found.append(f"Over the last {len(year)} whole months, {percent(lost / base)} of subscribers left per month.")
     if started := metrics["trials_started"].sum():
         converted = metrics["trials_converted"].sum()
         found.append(
@@ -59,9 +55,7 @@ def customer_base_findings(fit: Fit) -> list[str]:
     ahead = flows[flows["is_forecast"]].groupby("measure")["estimate"].sum()
     if "adds" in ahead:
         returning = (
-            f", {ahead['repeat_adds'] / ahead['adds']:.0%} of them returning"
-            if ahead.get("repeat_adds")
-            else ""
+            f", {ahead['repeat_adds'] / ahead['adds']:.0%} of them returning" if ahead.get("repeat_adds") else ""
         )
         found.append(
             f"Until then about {people(ahead['adds'])} will join{returning}, and {people(ahead['losses'])} will leave."
@@ -74,11 +68,7 @@ def _track_record(fit: Fit) -> list[str]:
     if "published" not in scores.index:
         return ["The forecast has not been tested on past data."]
     ours = scores.loc["published"]
-    simple = (
-        scores[scores["forecasts"] == ours["forecasts"]]
-        .reindex(["last_year", "year_mean", "ets"])["mape"]
-        .min()
-    )
+    simple = scores[scores["forecasts"] == ours["forecasts"]].reindex(["last_year", "year_mean", "ets"])["mape"].min()
     against = "" if pd.isna(simple) else f", against {simple:.2f}% for the best simple method"
     return [
         f"Made from past dates, this forecast missed subscribers by {ours['mape']:.2f}% on average{against}. "

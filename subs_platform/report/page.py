@@ -22,12 +22,14 @@ def render(con: Connection, name: str, fit: Fit) -> str:
     as_of, currency = con.execute("select as_of, currency from clean.scope").fetchall()[0]
     metrics = frame("from marts.monthly_metrics order by month")
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("subs_platform.report"), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=jinja2.PackageLoader("subs_platform.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters |= {
-        f: getattr(words, f)
-        for f in ("whole", "rounded", "money", "percent", "digits", "day", "month", "label")
+        f: getattr(words, f) for f in ("whole", "rounded", "money", "percent", "digits", "day", "month", "label")
     }
     files = "select table_name, min(file) as file, count(*) as files from quality.input_files group by 1"
     return environment.get_template("report.html").render(
@@ -38,9 +40,7 @@ def render(con: Connection, name: str, fit: Fit) -> str:
         findings=findings.customer_base_findings(fit) + findings.billing_findings(metrics, as_of, currency),
         models=_rows(frame("from marts.model_status")),
         counts=_rows(frame(f"from quality.row_counts join ({files}) using (table_name) order by table_name")),
-        rejected=_rows(
-            frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")
-        ),
+        rejected=_rows(frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")),
         warnings=_rows(frame("from quality.checks where not passed")),
         check_count=len(frame("from quality.checks")),
         metrics=_rows(metrics.tail(12)),
@@ -77,14 +77,10 @@ def _customer_base(fit: Fit) -> dict[str, Any]:
         path = pure[pure["measure"] == measure]
         history = path[path["period_end"] <= past["period_end"].max()]
         fits.append(
-            charts.fit_chart(
-                past[past["measure"] == measure], history, f"{words.label(measure)}: the model's fit"
-            )
+            charts.fit_chart(past[past["measure"] == measure], history, f"{words.label(measure)}: the model's fit")
         )
         forecasts.append(
-            charts.forecast_chart(
-                flows[flows["measure"] == measure], path, f"{words.label(measure)}: forecast"
-            )
+            charts.forecast_chart(flows[flows["measure"] == measure], path, f"{words.label(measure)}: forecast")
         )
     tested = holdout.query("method == 'published' and measure == 'subscribers'")
     if len(tested):

@@ -23,13 +23,7 @@ def percent(share: float | None, digits: int = 1) -> str:
 
 
 def digits(number: float | None) -> str:
-    return (
-        "–"
-        if number is None or pd.isna(number)
-        else f"{number:,.0f}"
-        if abs(number) >= 1000
-        else f"{number:.3g}"
-    )
+    return "–" if number is None or pd.isna(number) else f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.3g}"
 
 
 def day(when: object) -> str:

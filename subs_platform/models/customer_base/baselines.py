@@ -48,10 +48,6 @@ def damped_ets(series: Floats, steps: int, per_year: int) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the holdout, not its optimiser, judges this forecast
         model = ExponentialSmoothing(
-            filled / unit,
-            trend="add",
-            damped_trend=True,
-            seasonal=seasons and "add",
-            seasonal_periods=seasons,
+            filled / unit, trend="add", damped_trend=True, seasonal=seasons and "add", seasonal_periods=seasons
         )
         return np.maximum(model.fit().forecast(steps) * unit, 0)

@@ -35,13 +35,16 @@ def flow_covariance(
         for process, period in np.ndindex(4, len(periods)):
             stop = edges[period + 1]
             ahead = kernels.counts_ahead(
-                block.hazard, population.levels, market.return_lag, population.rates.ever[1], process,
-                edges[period], stop,
-            )  # fmt: skip
-            pairs[process, period, :, :stop] = np.einsum("pmk,pmk->pm", flows[:, :stop], ahead)
-            by_group[process, period, :-1] = (
-                first_adds[:, :stop].reshape(len(sizes), -1) @ ahead[INITIAL_ADD].ravel()
+                block.hazard,
+                population.levels,
+                market.return_lag,
+                population.rates.ever[1],
+                process,
+                edges[period],
+                stop,
             )
+            pairs[process, period, :, :stop] = np.einsum("pmk,pmk->pm", flows[:, :stop], ahead)
+            by_group[process, period, :-1] = first_adds[:, :stop].reshape(len(sizes), -1) @ ahead[INITIAL_ADD].ravel()
             by_group[process, period, -1] = np.vdot(opening[:stop], ahead[INITIAL_LOSS])
         cells = 4 * len(periods)
         return periods.total(pairs).reshape(cells, cells), by_group.reshape(cells, -1), flows.sum(axis=2)

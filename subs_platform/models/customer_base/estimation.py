@@ -39,9 +39,7 @@ class Estimate:
     def draws(self) -> Draws:
         return sobol_draws(self.layout.dimensions, self.draw_count, self.seed)
 
-    def population(
-        self, market: Market, periods: Periods, map: Map, theta: Floats | None = None
-    ) -> Population:
+    def population(self, market: Market, periods: Periods, map: Map, theta: Floats | None = None) -> Population:
         rates = self.layout.rates(self.theta if theta is None else theta)
         return Population(rates, market.through(periods.stop - periods.launch), self.draws, map)
 
@@ -69,11 +67,7 @@ class Estimate:
 
 
 def estimate(
-    evidence: Evidence,
-    seed: int,
-    draw_count: int | None = None,
-    map: Map = map,
-    start: Estimate | None = None,
+    evidence: Evidence, seed: int, draw_count: int | None = None, map: Map = map, start: Estimate | None = None
 ) -> Estimate:
     """`start` is an estimate from earlier data, which replaces the first stage."""
     layout, disclosed = evidence.layout, evidence.source == "disclosures"
@@ -97,17 +91,13 @@ def estimate(
             found = _maximise(problem, current.theta, tolerance)
             current = replace(current, theta=found.theta)
     if not found.converged:
-        remedy = (
-            "Check the launch date and the scale of each table, or hold a parameter with customer_base.fixed."
-        )
+        remedy = "Check the launch date and the scale of each table, or hold a parameter with customer_base.fixed."
         raise CannotFit(Status.FAILED, "The likelihood's maximum was not found.", remedy)
     return replace(current, covariance=np.linalg.inv(found.information), log_likelihood=found.value)
 
 
 def _maximise(problem: ProxyLikelihood, start: Floats, tolerance: float, rounds: int = 25) -> Optimum:
-    return maximise(
-        problem.value_and_gradient, problem.information, start, tolerance=tolerance, rounds=rounds
-    )
+    return maximise(problem.value_and_gradient, problem.information, start, tolerance=tolerance, rounds=rounds)
 
 
 def _affordable_draws(evidence: Evidence) -> int:
@@ -121,9 +111,7 @@ def _first_stage(problem: ProxyLikelihood, evidence: Evidence) -> Floats:
     if evidence.source == "disclosures":
         observed = evidence.observed
         peak = np.nan_to_num(observed.actual).max(axis=1, keepdims=True)
-        sd = np.sqrt(
-            (0.1 * observed.actual) ** 2 + (0.01 * peak) ** 2 + observed.actual + observed.variance
-        )
+        sd = np.sqrt((0.1 * observed.actual) ** 2 + (0.01 * peak) ** 2 + observed.actual + observed.variance)
         rows, sd = _monthly_rows(evidence), sd[observed.used]
         problem = replace(problem, aggregates=Aggregates(rows / sd[:, None], observed.values / sd))
     coarse = replace(problem, draws=problem.draws.first(64))
@@ -136,9 +124,7 @@ def _first_stage(problem: ProxyLikelihood, evidence: Evidence) -> Floats:
     if not starts:
         remedy = "Check customer_base.fixed, the launch date and the scale of each table."
         raise CannotFit(Status.FAILED, "The data are impossible at every starting point.", remedy)
-    return max(
-        (_maximise(problem, theta, 0.5, rounds=3) for theta in starts), key=lambda found: found.value
-    ).theta
+    return max((_maximise(problem, theta, 0.5, rounds=3) for theta in starts), key=lambda found: found.value).theta
 
 
 def _start(evidence: Evidence, shape: float, acquisition: float, churn: float) -> Floats:
@@ -171,9 +157,7 @@ def _efficient_weights(problem: ProxyLikelihood, evidence: Evidence, current: Es
     noise = by_period @ sampling @ by_period.T + np.diag(observed.variance[observed.used])
     if conditional:
         target = target - rows @ plain.at(theta).payer_flows().ravel()
-    plain = replace(
-        plain, panel=panel if conditional else None, aggregates=Aggregates(rows, target, conditional)
-    )
+    plain = replace(plain, panel=panel if conditional else None, aggregates=Aggregates(rows, target, conditional))
 
     # Size the shocks with the parameters integrated out, or what the fit absorbs would be missed.
     residuals, slopes = jacobian(lambda trial: plain.at(trial).residuals, theta)
@@ -181,12 +165,8 @@ def _efficient_weights(problem: ProxyLikelihood, evidence: Evidence, current: Es
     freedom = np.linalg.inv(others.information(theta))
     residuals = residuals + slopes @ freedom @ others.value_and_gradient(theta)[1]
     flows = current.flows(evidence.market, periods, problem.map).reshape(4, -1)
-    shock = shocks.Shocks.around(flows, periods, len(periods), 0.0, evidence.layout.tied).seen_through(
-        by_period
-    )
-    sizes = shocks.estimate_sizes(
-        shock, noise + slopes @ freedom @ slopes.T, residuals, np.nonzero(observed.used)[1]
-    )
+    shock = shocks.Shocks.around(flows, periods, len(periods), 0.0, evidence.layout.tied).seen_through(by_period)
+    sizes = shocks.estimate_sizes(shock, noise + slopes @ freedom @ slopes.T, residuals, np.nonzero(observed.used)[1])
     factor = shocks.cholesky(noise + shock.covariance(sizes))
     return Aggregates(*(linalg.solve_triangular(factor, x, lower=True) for x in (rows, target)), conditional)
 
@@ -197,8 +177,6 @@ def warm_up() -> None:
     layout, periods = Layout(), Periods(0, 3, 3)
     panel = group_histories(Spells(np.array([0]), np.array([0]), np.array([1])), 0, range(3), 2, 10)
     market = Market(np.zeros((3, 0)), np.array([0]), np.array([100.0]))
-    problem = ProxyLikelihood(
-        layout, market, sobol_draws(4, 64, 0), panel, Aggregates(np.ones((1, 12)), np.ones(1))
-    )
+    problem = ProxyLikelihood(layout, market, sobol_draws(4, 64, 0), panel, Aggregates(np.ones((1, 12)), np.ones(1)))
     problem.value_and_gradient(layout.prior[0])
     flow_covariance(problem.at(layout.prior[0]).population, periods)

@@ -71,16 +71,10 @@ class _Records:
 
     @property
     def at_month_ends(self) -> Spells:
-        return (
-            self.spells
-            if self.is_card
-            else self.spells.where(self.spells.lost > self.spells.added).bridged(1)
-        )
+        return self.spells if self.is_card else self.spells.where(self.spells.lost > self.spells.added).bridged(1)
 
     def subscribers(self, stops: np.ndarray) -> Floats:
-        return np.array(
-            [np.sum((self.spells.added < stop) & (self.spells.lost >= stop)) for stop in stops], float
-        )
+        return np.array([np.sum((self.spells.added < stop) & (self.spells.lost >= stop)) for stop in stops], float)
 
 
 def gather(data: Data, options: Options) -> Evidence:
@@ -107,9 +101,7 @@ def gather(data: Data, options: Options) -> Evidence:
 def _known_by_then(data: Data) -> Data:
     dated = {"disclosures": "period_end", "panel": "date", "spells": "start_date"}
     given = {name: frame for name in dated if (frame := getattr(data, name)) is not None and len(frame)}
-    as_of = data.as_of or max(
-        (pd.to_datetime(f[dated[n]]).max().date() for n, f in given.items()), default=date.min
-    )
+    as_of = data.as_of or max((pd.to_datetime(f[dated[n]]).max().date() for n, f in given.items()), default=date.min)
     kept = {}
     for name, column in (dated | {"prospects": "date", "covariates": "date"}).items():
         frame = getattr(data, name)
@@ -160,9 +152,7 @@ def _books_match(books: _Records, figures: pd.DataFrame) -> bool:
     return len(totals) > 0 and abs(np.median(books.subscribers(totals.index) / totals) - 1) < 0.1
 
 
-def _from_records(
-    records: _Records, figures: pd.DataFrame, data: Data, options: Options, notes: list[str]
-) -> Evidence:
+def _from_records(records: _Records, figures: pd.DataFrame, data: Data, options: Options, notes: list[str]) -> Evidence:
     window, spells = records.window, records.at_month_ends
     launch = _launch_setting(options, window.start, records.is_card)
     launch = max(window.start if launch is None else launch, window.stop - LONGEST_HISTORY)
@@ -181,9 +171,7 @@ def _from_records(
 
     periods, opening = Periods(launch, stop, length), float(np.sum(spells.added == OPENING))
     observed = disclosures.counted(spells.flows(launch, stop), periods, window.start - launch, opening)
-    every_event = disclosures.counted(
-        records.spells.flows(launch, stop), periods, window.start - launch, opening
-    )
+    every_event = disclosures.counted(records.spells.flows(launch, stop), periods, window.start - launch, opening)
     if records.is_card:
         size = _panel_size(options, customers)
         prospects = None if size is None else pd.DataFrame({"date": [data.as_of], "population": [size]})
@@ -217,9 +205,7 @@ def _from_disclosures(
     if launch < stop - LONGEST_HISTORY:
         launch = stop - LONGEST_HISTORY
         figures = figures[figures.index > launch + LONGEST_HISTORY // 3]
-        notes.append(
-            "The history is very long, so only the last 20 years are fitted, after 10 years of build-up."
-        )
+        notes.append("The history is very long, so only the last 20 years are fitted, after 10 years of build-up.")
     periods = Periods(launch, stop, length)
     observed = disclosures.observe(figures, periods)
     _require_periods(int(observed.used.any(axis=0).sum()), length)
@@ -231,14 +217,10 @@ def _from_disclosures(
         raise _nobody_left()
 
     customers = float(np.nanmax(observed.actual[:2]))
-    pools, estimated = _market(
-        data, options, periods, customers, observed.used.any(axis=0).sum() * length, notes
-    )
+    pools, estimated = _market(data, options, periods, customers, observed.used.any(axis=0).sum() * length, notes)
     panel = _sample(records, launch, pools, options, notes) if records else None
     is_card = bool(panel and records and records.is_card)
-    pools = replace(
-        pools, return_lag=1 if panel and not is_card else 2, panel_pools=1 if is_card else len(pools.sizes)
-    )
+    pools = replace(pools, return_lag=1 if panel and not is_card else 2, panel_pools=1 if is_card else len(pools.sizes))
     layout = _layout(options, pools, periods, estimated, tied=panel is None, selection=is_card)
     if panel is None and not observed.used[1:].any():
         plain = {f"churn_{name}": 0.0 for name in ("spread", *layout.covariates)} | {"churn_shape": 1.0}
@@ -247,24 +229,16 @@ def _from_disclosures(
     return Evidence("disclosures", periods, observed, brief, panel, pools, layout, estimated, tuple(notes))
 
 
-def _sample(
-    records: _Records, launch: int, pools: Market, options: Options, notes: list[str]
-) -> Histories | None:
-    window = range(
-        max(records.window.start, launch), min(records.window.stop, launch + pools.months - LONGEST_HORIZON)
-    )
+def _sample(records: _Records, launch: int, pools: Market, options: Options, notes: list[str]) -> Histories | None:
+    window = range(max(records.window.start, launch), min(records.window.stop, launch + pools.months - LONGEST_HORIZON))
     spells = records.at_month_ends.first_acquired_from(window.start)
     payers = int(np.sum(spells.is_first & (spells.added < window.stop)))
     if payers < _FEWEST_CUSTOMERS or len(window) < _FEWEST_PERIODS:
-        notes.append(
-            f"The individual records are too few to use: {payers} new customers in {len(window)} months."
-        )
+        notes.append(f"The individual records are too few to use: {payers} new customers in {len(window)} months.")
         return None
     size = _panel_size(options, payers) if records.is_card else None
     if records.is_card and size is None:
-        notes.append(
-            "The panel's size is unknown, so only its payers are used. Set customer_base.panel_size."
-        )
+        notes.append("The panel's size is unknown, so only its payers are used. Set customer_base.panel_size.")
     if size is not None and size > pools.sizes[0]:
         notes.append("The panel is larger than the population at launch, so its size is not used.")
         size = None
@@ -274,24 +248,18 @@ def _sample(
 def _panel_size(options: Options, payers: int) -> int | None:
     if options.panel_size is not None and options.panel_size < payers:
         cause = f"{options.panel_size:,} is fewer than the {payers:,} members who paid"
-        raise InputError(
-            "setting customer_base.panel_size", cause, "Count all members, also those who never paid"
-        )
+        raise InputError("setting customer_base.panel_size", cause, "Count all members, also those who never paid")
     return options.panel_size
 
 
 def _launch_setting(options: Options, first_customers: int, may_be_later: bool = False) -> int | None:
     if options.launch and month_of(options.launch) > first_customers and not may_be_later:
         cause = f"{options.launch} is after the first customers, in {month_name(first_customers)}"
-        raise InputError(
-            "setting customer_base.launch", cause, "Give the first day of sales, or leave it out"
-        )
+        raise InputError("setting customer_base.launch", cause, "Give the first day of sales, or leave it out")
     return month_of(options.launch) if options.launch else None
 
 
-def _launch(
-    figures: pd.DataFrame, length: int, records: _Records | None, options: Options, notes: list[str]
-) -> int:
+def _launch(figures: pd.DataFrame, length: int, records: _Records | None, options: Options, notes: list[str]) -> int:
     active = figures[(figures[["subscribers", "adds", "losses"]] > 0).any(axis=1)]
     first_stop = int((active if len(active) else figures).index[0])
     if (launch := _launch_setting(options, first_stop - 1)) is not None:
@@ -327,9 +295,7 @@ def _market(
         if sizes[births < seen].sum() >= customers:
             return Market(covariates, births, sizes), False
         notes.append("The prospects table holds fewer people than there are customers. Check its scale.")
-    notes.append(
-        "With no usable count of prospects, the size of the market is estimated from the pace of sign-ups."
-    )
+    notes.append("With no usable count of prospects, the size of the market is estimated from the pace of sign-ups.")
     return Market(covariates, np.array([0]), np.array([_NOMINAL_MARKET * float(customers)])), True
 
 
@@ -343,13 +309,9 @@ def _layout(options: Options, pools: Market, periods: Periods, estimated: bool, 
 def _require_periods(count: int, length: int) -> None:
     if count < _FEWEST_PERIODS:
         reason = f"The history has {count} whole {length}-month period(s), too few to show a trend."
-        raise CannotFit(
-            Status.NOT_IDENTIFIED, reason, f"It takes at least {_FEWEST_PERIODS}; two years is better."
-        )
+        raise CannotFit(Status.NOT_IDENTIFIED, reason, f"It takes at least {_FEWEST_PERIODS}; two years is better.")
 
 
 def _nobody_left() -> CannotFit:
     reason = "No customer has ever left, so the data cannot tell how long customers stay."
-    return CannotFit(
-        Status.NOT_IDENTIFIED, reason, "Check that cancellations are included, or wait for some."
-    )
+    return CannotFit(Status.NOT_IDENTIFIED, reason, "Check that cancellations are included, or wait for some.")

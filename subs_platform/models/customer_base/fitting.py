@@ -60,14 +60,9 @@ def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
         found["retention_curves"] = insights.retention_curves(evidence, fitted, map)
     untold = insights.untold(evidence, fitted)
     estimates = _estimates(evidence, fitted, untold)
-    thetas = np.random.default_rng(seed).multivariate_normal(
-        fitted.theta, fitted.covariance, options.bootstrap
-    )
+    thetas = np.random.default_rng(seed).multivariate_normal(fitted.theta, fitted.covariance, options.bootstrap)
     if not options.bootstrap:
-        estimates, found = (
-            _points_only(estimates),
-            {name: _points_only(table) for name, table in found.items()},
-        )
+        estimates, found = (_points_only(estimates), {name: _points_only(table) for name, table in found.items()})
 
     integration_error = fitted.integration_error(evidence, map)
     notes = [*evidence.notes, *([_TIED_NOTE] if evidence.layout.tied else [])]

@@ -133,13 +133,7 @@ def renew(hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows
 
 @kernel
 def renew_adjoint(
-    hazard: Floats,
-    levels: Ints,
-    return_lag: int,
-    ever_back: float,
-    flows: Floats,
-    value: Floats,
-    by_hazard: Floats,
+    hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows: Floats, value: Floats, by_hazard: Floats
 ) -> float:
     """Add to each event's `value` that of all that follows it. Returns the derivative by `ever_back`."""
     by_ever_back = 0.0
@@ -151,9 +145,8 @@ def renew_adjoint(
             )
         lost = flows[INITIAL_LOSS, month] + flows[REPEAT_LOSS, month]
         back = release_adjoint(
-            hazard[REPEAT_ADD], levels, month + return_lag, ever_back * lost, value[REPEAT_ADD],
-            by_hazard[REPEAT_ADD],
-        )  # fmt: skip
+            hazard[REPEAT_ADD], levels, month + return_lag, ever_back * lost, value[REPEAT_ADD], by_hazard[REPEAT_ADD]
+        )
         value[INITIAL_LOSS, month] += ever_back * back
         value[REPEAT_LOSS, month] += ever_back * back
         by_ever_back += np.sum(lost * back)

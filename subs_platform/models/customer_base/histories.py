@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -48,9 +49,7 @@ class Spells:
     def flows(self, launch: int, stop: int) -> Floats:
         """Counts by process and month since launch."""
         counts, first = np.zeros((4, stop - launch)), self.is_first
-        for process, months in enumerate(
-            [self.added[first], self.lost[first], self.added[~first], self.lost[~first]]
-        ):
+        for process, months in enumerate([self.added[first], self.lost[first], self.added[~first], self.lost[~first]]):
             inside = months[(months >= launch) & (months < stop)]
             counts[process] = np.bincount(inside - launch, minlength=stop - launch)
         return counts
@@ -109,15 +108,13 @@ class Histories:
         return 1e-3 if self.size is None else min(self.size / population, 1.0)
 
 
-def group_histories(
-    spells: Spells, launch: int, window: range, return_lag: int, size: float | None
-) -> Histories:
+def group_histories(spells: Spells, launch: int, window: range, return_lag: int, size: float | None) -> Histories:
     """Equation 6, with equal histories counted once."""
     start, stop = window.start - launch, window.stop - launch
     spells = spells.where(spells.added < window.stop)
     events = (np.minimum(np.column_stack([spells.added, spells.lost]) - launch, stop)).ravel().tolist()
     bounds = [*(2 * np.flatnonzero(spells.is_first)).tolist(), len(events)]
-    distinct = sorted(Counter(tuple(events[a:b]) for a, b in zip(bounds, bounds[1:], strict=False)).items())
+    distinct = sorted(Counter(tuple(events[a:b]) for a, b in pairwise(bounds)).items())
     listed = [_waits(history, start, stop, return_lag) for history, _ in distinct]
     waits = sorted({wait for history in listed for wait in history})
     place = {wait: row for row, wait in enumerate(waits)}
@@ -139,9 +136,7 @@ def group_histories(
     )
 
 
-def _waits(
-    events: tuple[int, ...], start: int, stop: int, return_lag: int
-) -> list[tuple[int, int, int, int]]:
+def _waits(events: tuple[int, ...], start: int, stop: int, return_lag: int) -> list[tuple[int, int, int, int]]:
     waits = []
     for index, (since, until) in enumerate(zip(events, (*events[1:], stop), strict=True)):
         if index:

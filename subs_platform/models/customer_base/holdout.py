@@ -43,9 +43,7 @@ def publish(evidence: Evidence, projection: Projection, past: list[Forecast]) ->
     methods |= baselines(evidence.actual[:3], len(periods) - seen, 12 // periods.length)
     candidates = np.array([methods[name] for name in CANDIDATES])
     errors = _standard_errors(past, evidence)
-    weights = np.array(
-        [_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)]
-    )
+    weights = np.array([_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)])
     combined = np.einsum("mc,cmh->mh", weights, np.nan_to_num(candidates))
     methods["published"] = _reconcile(combined, projection.anchored[0, seen - 1], evidence.actual[0, -1])
 
@@ -96,9 +94,7 @@ def roll(data: Data, options: Options, evidence: Evidence, seed: int, map: Map) 
     usable = periods.stops[np.cumsum(evidence.observed.used.any(axis=0)) >= _FEWEST_PERIODS][::-1]
     spacing = 3 if periods.length == 1 and len(usable) > 3 * options.holdout_origins else 1
     # Earlier origins give the first scored one a record to go by. With a panel they would cost too much.
-    count = options.holdout_origins + (
-        _LEAD_IN_ORIGINS if options.holdout_origins and not evidence.panel else 0
-    )
+    count = options.holdout_origins + (_LEAD_IN_ORIGINS if options.holdout_origins and not evidence.panel else 0)
     options = options.model_copy(update={"period_months": periods.length})
     forecasts, failures, fitted = [], 0, None
     for origin in usable[spacing::spacing][:count][::-1]:
@@ -134,26 +130,14 @@ def record(forecasts: list[Forecast], evidence: Evidence) -> pd.DataFrame:
                 interval = np.maximum(value - margin, 0), value + margin
                 dates = last_days([forecast.origin - 1, forecast.stops[step] - 1])
                 rows.append((*dates, step + 1, TOTALS[i], method, value, *interval, actual[i, step]))
-    columns = [
-        "origin",
-        "period_end",
-        "periods_ahead",
-        "measure",
-        "method",
-        "estimate",
-        "lower",
-        "upper",
-        "actual",
-    ]
+    columns = ["origin", "period_end", "periods_ahead", "measure", "method", "estimate", "lower", "upper", "actual"]
     return pd.DataFrame(rows, columns=columns)
 
 
 def scores(holdout: pd.DataFrame) -> pd.DataFrame:
     """By measure and method: mean absolute percentage error, and the share of outcomes inside the interval."""
     cases = holdout[holdout["actual"] > 0]
-    inside = (
-        cases["actual"].between(cases["lower"], cases["upper"]).astype(float).where(cases["lower"].notna())
-    )
+    inside = cases["actual"].between(cases["lower"], cases["upper"]).astype(float).where(cases["lower"].notna())
     cases = cases.assign(error=100 * (cases["estimate"] / cases["actual"] - 1).abs(), inside=inside)
     summary = {"forecasts": ("error", "size"), "mape": ("error", "mean"), "coverage": ("inside", "mean")}
     return cases.groupby(["measure", "method"], as_index=False).agg(**summary)

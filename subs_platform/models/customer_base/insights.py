@@ -76,18 +76,12 @@ def panel_differences(evidence: Evidence, fitted: Estimate) -> pd.DataFrame:
         rates = fitted.layout.rates(theta)
         return rates.loading @ draws.z @ (draws.weight * (selection_chances(rates, draws, share) / share - 1))
 
-    return _summary(
-        [f"panel_{process}_ratio" for process in PROCESSES], *_delta_method(log_ratios, fitted), np.exp
-    )
+    return _summary([f"panel_{process}_ratio" for process in PROCESSES], *_delta_method(log_ratios, fitted), np.exp)
 
 
 def retention_curves(evidence: Evidence, fitted: Estimate, map: Map) -> pd.DataFrame:
     """The share still subscribed, without a break, of those who joined in the last month (Figure 6)."""
-    kinds = (
-        {"initial": [INITIAL_ADD], "repeat": [REPEAT_ADD]}
-        if sees_returns(evidence)
-        else {"initial": [INITIAL_ADD]}
-    )
+    kinds = {"initial": [INITIAL_ADD], "repeat": [REPEAT_ADD]} if sees_returns(evidence) else {"initial": [INITIAL_ADD]}
     if fitted.layout.tied:
         kinds = {"all": [INITIAL_ADD, REPEAT_ADD]}
     now, market = evidence.months, evidence.market.through(evidence.months + CURVE_MONTHS)
@@ -98,19 +92,13 @@ def retention_curves(evidence: Evidence, fitted: Estimate, map: Map) -> pd.DataF
         for block, flows in zip(population.blocks, population.flows(), strict=True):
             for add in (INITIAL_ADD, REPEAT_ADD):
                 losses = np.zeros(flows.shape[1:])
-                flow_kernels.release(
-                    block.hazard[add + 1], population.levels, now, flows[add, now - 1], losses
-                )
+                flow_kernels.release(block.hazard[add + 1], population.levels, now, flows[add, now - 1], losses)
                 joined[add] += flows[add, now - 1].sum()
                 left[add] += losses.sum(axis=1)
-        gone = [
-            np.cumsum(left[adds, now:].sum(axis=0)) / (joined[adds].sum() + 1e-300) for adds in kinds.values()
-        ]
+        gone = [np.cumsum(left[adds, now:].sum(axis=0)) / (joined[adds].sum() + 1e-300) for adds in kinds.values()]
         return -special.logit(np.clip(np.concatenate(gone), 1e-12, 1 - 1e-12))
 
-    curves = _summary(
-        np.repeat(list(kinds), CURVE_MONTHS).tolist(), *_delta_method(log_odds, fitted), special.expit
-    )
+    curves = _summary(np.repeat(list(kinds), CURVE_MONTHS).tolist(), *_delta_method(log_odds, fitted), special.expit)
     curves = curves.rename(columns={"parameter": "customers"}).drop(columns=["segment", "std_error"])
     curves.insert(1, "months", np.tile(np.arange(1, CURVE_MONTHS + 1), len(kinds)))
     return curves

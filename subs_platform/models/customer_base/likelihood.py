@@ -11,13 +11,7 @@ from subs_platform.models.customer_base.flow_kernels import INITIAL_ADD, INITIAL
 from subs_platform.models.customer_base.histories import Histories
 from subs_platform.models.customer_base.market import Market
 from subs_platform.models.customer_base.parameters import Layout, Rates
-from subs_platform.models.customer_base.population import (
-    Block,
-    Draws,
-    Population,
-    over_draws,
-    selection_chances,
-)
+from subs_platform.models.customer_base.population import Block, Draws, Population, over_draws, selection_chances
 from subs_platform.models.optimise import jacobian
 
 _SMALLEST = 1e-290
@@ -108,9 +102,7 @@ class Point:
         """The first pool without the payers: people outside the panel, and its silent members."""
         problem, panel = self.problem, self.problem.panel
         assert panel is not None
-        outsiders = np.broadcast_to(
-            problem.market.reach * (1 - self.selected), (len(self.outside), len(self.selected))
-        )
+        outsiders = np.broadcast_to(problem.market.reach * (1 - self.selected), (len(self.outside), len(self.selected)))
         silent = self.outside * (panel.silent * self.selected / problem.share / (1 - self.pays))
         return [(problem.market.reach * (1 - problem.share), outsiders), (panel.silent, silent)]
 
@@ -126,17 +118,13 @@ class Point:
     def _factor_chances(self, panel: Histories, block: Block) -> Floats:
         waits, weight = len(panel.waits), self.in_panel[block.at]
         chance = np.empty((waits + panel.stop + 1, len(weight)))
-        panel_kernels.wait_chances(
-            block.hazard, self.population.levels, self.rates.ever[1], panel.waits, chance
-        )
+        panel_kernels.wait_chances(block.hazard, self.population.levels, self.rates.ever[1], panel.waits, chance)
         chance[waits:-1], chance[-1] = weight * block.reached[: panel.stop], weight
         return chance
 
     def _log_chances(self, panel: Histories) -> Floats:
         def of_block(block: Block) -> Floats:
-            return panel_kernels.history_chances(
-                self._factor_chances(panel, block), panel.offsets, panel.factors
-            )
+            return panel_kernels.history_chances(self._factor_chances(panel, block), panel.offsets, panel.factors)
 
         self.chances = sum(self.problem.map(of_block, self.population.blocks)) + _SMALLEST
         if panel.size is None:  # only payers are seen, so each history is conditional on paying
@@ -198,15 +186,11 @@ class _Backward:
                 block.hazard, levels, market.return_lag, ever_back, point.flows[index], value, part.by_hazard
             )
             part.by_first_add = value[INITIAL_ADD] * weight * self.population.counted
-            part.by_reached = part.by_first_add * (
-                market.reach if point.people is None else point.people[:, block.at]
-            )
+            part.by_reached = part.by_first_add * (market.reach if point.people is None else point.people[:, block.at])
             part.by_opening = value[INITIAL_LOSS] * weight
         if panel:
             chance = point._factor_chances(panel, block)
-            count = panel_kernels.posterior_counts(
-                chance, panel.offsets, panel.factors, panel.members / point.chances
-            )
+            count = panel_kernels.posterior_counts(chance, panel.offsets, panel.factors, panel.members / point.chances)
             part.by_ever_back += panel_kernels.wait_chances_adjoint(
                 block.hazard, levels, ever_back, panel.waits, chance, count, part.by_exposure
             )
@@ -245,9 +229,7 @@ class _Backward:
             flow_kernels.first_events_adjoint(
                 block.hazard[process], population.levels, *pools, value, part.by_hazard[process]
             )
-        by_ever = (
-            np.sum(part.by_reached * block.reached + part.by_first_add * block.later) / point.rates.ever[0]
-        )
+        by_ever = np.sum(part.by_reached * block.reached + part.by_first_add * block.later) / point.rates.ever[0]
         rate = np.ascontiguousarray(population.rate[:, block.at])
         by_logs = flow_kernels.hazards_adjoint(
             rate, population.step, population.effect, block.hazard, part.by_hazard, part.by_exposure

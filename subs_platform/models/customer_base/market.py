@@ -66,9 +66,7 @@ def season_dummies(launch: int, months: int, period_stop: int) -> Floats:
     return (quarter[:, None] == np.arange(3)).astype(float)
 
 
-def monthly_covariates(
-    table: pd.DataFrame | None, names: tuple[str, ...], launch: int, months: int
-) -> Floats:
+def monthly_covariates(table: pd.DataFrame | None, names: tuple[str, ...], launch: int, months: int) -> Floats:
     """Monthly means in standard deviations. Gaps are interpolated, and the ends hold the nearest value."""
     columns = []
     for name in names:

@@ -29,9 +29,7 @@ class RateChange:
 
     def __post_init__(self) -> None:
         if not (0 < self.acquisition < np.inf and 0 < self.churn < np.inf):
-            raise InputError(
-                "RateChange", "its factors must be positive numbers", "Use 1.1 for a rise of 10%"
-            )
+            raise InputError("RateChange", "its factors must be positive numbers", "Use 1.1 for a rise of 10%")
 
 
 def pack(evidence: Evidence, fitted: Estimate, thetas: Floats) -> dict[str, Any]:
@@ -61,9 +59,7 @@ def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: in
     if not 1 <= months <= _LONGEST_MONTHS:
         raise InputError("months", f"{months} is out of range", f"Ask for 1 to {_LONGEST_MONTHS} months")
     if scenario.churn != 1 and "losses" not in state["measures"]:
-        raise InputError(
-            "RateChange.churn", "this fit cannot tell how many customers leave", fit.remedy.rstrip(".")
-        )
+        raise InputError("RateChange.churn", "this fit cannot tell how many customers leave", fit.remedy.rstrip("."))
     seen, layout = Periods(**state["periods"]), Layout(**state["layout"])
     periods = seen.extended(months)
     market = Market(**{k: np.array(v) if isinstance(v, list) else v for k, v in state["market"].items()})
@@ -75,9 +71,7 @@ def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: in
     def flows(change: RateChange) -> Floats:
         shift = np.log([change.acquisition, change.churn] * 2 + [change.churn])[: len(rates.shape)]
         changed = replace(rates, effects=np.column_stack([rates.effects, shift]))
-        monthly = over_draws(
-            Population(changed, market.through(periods.stop - periods.launch), draws).flows()
-        )
+        monthly = over_draws(Population(changed, market.through(periods.stop - periods.launch), draws).flows())
         values = periods.measures() @ periods.total(monthly).ravel()
         values[0] += market.opening
         return values[:, len(seen) :]

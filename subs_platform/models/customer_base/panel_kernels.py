@@ -34,13 +34,7 @@ def wait_chances(hazard: Floats, levels: Ints, ever_back: float, waits: Ints, ch
 
 @kernel
 def wait_chances_adjoint(
-    hazard: Floats,
-    levels: Ints,
-    ever_back: float,
-    waits: Ints,
-    chance: Floats,
-    count: Floats,
-    by_exposure: Floats,
+    hazard: Floats, levels: Ints, ever_back: float, waits: Ints, chance: Floats, count: Floats, by_exposure: Floats
 ) -> float:
     """Add the derivative of Σ count × log chance to `by_exposure`. Returns that by `ever_back`."""
     draws = hazard.shape[3]

@@ -47,7 +47,9 @@ class Layout:
     """Which parameters a fit has.
 
     With `tied`, returning customers leave as new ones do, former ones return at a steady multiple of their
-    own acquisition rate, and the two rates are uncorrelated. A free scale is carried as the log cumulative hazard at a typical duration, which barely moves with the shape.
+    own acquisition rate, and the two rates are uncorrelated.
+
+    A free scale is carried as the log cumulative hazard at a typical duration, which barely moves with the shape.
     """
 
     covariates: tuple[str, ...] = ()
@@ -81,9 +83,7 @@ class Layout:
         if self.tied:
             found += [Parameter("reacquisition_scale", "log", -4.0, 2.0)]
         else:
-            found += [
-                Parameter(f"correlation_{a}_{b}", "atanh", 0.0, 0.7) for a, b in combinations(PROCESSES, 2)
-            ]
+            found += [Parameter(f"correlation_{a}_{b}", "atanh", 0.0, 0.7) for a, b in combinations(PROCESSES, 2)]
         if self.selection:
             found += [Parameter(f"selection_{process}", "identity", 0.0, 1.0) for process in PROCESSES]
         if self.opening:
@@ -100,21 +100,15 @@ class Layout:
 
     @cached_property
     def _held(self) -> dict[str, float]:
-        links = {
-            p.name: p.link for p in self.parameters if not p.name.startswith(("correlation", "selection"))
-        }
+        links = {p.name: p.link for p in self.parameters if not p.name.startswith(("correlation", "selection"))}
         held = {}
         for name, value in self.fixed.items():
             place = f"setting customer_base.fixed.{name}"
             if name not in links:
-                raise InputError(
-                    place, "this fit cannot fix that parameter", f"Choose from {', '.join(links)}"
-                )
+                raise InputError(place, "this fit cannot fix that parameter", f"Choose from {', '.join(links)}")
             with np.errstate(all="ignore"):
                 held[name] = float(_LINKS[links[name]][0](value))
-            at_limit = (value == 0 and name.endswith("_spread")) or (
-                value in (0, 1) and links[name] == "logit"
-            )
+            at_limit = (value == 0 and name.endswith("_spread")) or (value in (0, 1) and links[name] == "logit")
             if at_limit:
                 held[name] = float(np.clip(held[name], -25, 25))
             elif not np.isfinite(held[name]):
@@ -141,9 +135,7 @@ class Layout:
             shape.append(np.exp(values[f"{process}_shape"]))
             log_scale.append(values[f"{process}_scale"] - shape[-1] * self._log_duration(process))
             effects.append(stack([values[f"{process}_{name}"] for name in self.covariates]))
-            row = [
-                values.get(f"correlation_{other}_{process}", zero) for other in PROCESSES[: self.dimensions]
-            ]
+            row = [values.get(f"correlation_{other}_{process}", zero) for other in PROCESSES[: self.dimensions]]
             row[index % self.dimensions] = zero + 1
             length = np.sqrt(sum(entry * entry for entry in row))
             loading.append(stack([np.exp(values[f"{process}_spread"]) * entry / length for entry in row]))
@@ -163,16 +155,13 @@ class Layout:
         step = 1e-30
         moved = self.rates(theta + 1j * step * np.eye(len(theta)))
         parts = [(getattr(moved, f.name).imag, getattr(by_rates, f.name)) for f in fields(Rates)]
-        return (
-            np.sum([(slope * by).reshape(len(theta), -1).sum(axis=1) for slope, by in parts], axis=0) / step
-        )
+        return np.sum([(slope * by).reshape(len(theta), -1).sum(axis=1) for slope, by in parts], axis=0) / step
 
     def linked(self, theta: Floats) -> Floats:
         """The free parameters in the paper's terms, each on its link's scale."""
         rates, values = self.rates(theta), {p.name: theta[i] for i, p in enumerate(self.free)}
         values |= {
-            f"{process}_scale": rates.log_scale[i]
-            for i, process in enumerate(self.processes[: self.dimensions])
+            f"{process}_scale": rates.log_scale[i] for i, process in enumerate(self.processes[: self.dimensions])
         }
         if not self.tied:
             unit = rates.loading / np.linalg.norm(rates.loading, axis=1, keepdims=True)
@@ -180,9 +169,7 @@ class Layout:
                 values[f"correlation_{a}_{b}"] = np.arctanh(unit[i] @ unit[j])
         if self.selection:
             slopes = np.linalg.solve(rates.loading[:4].T, rates.selection)
-            values |= {
-                f"selection_{process}": slope for process, slope in zip(PROCESSES, slopes, strict=True)
-            }
+            values |= {f"selection_{process}": slope for process, slope in zip(PROCESSES, slopes, strict=True)}
         return np.array([values[p.name] for p in self.free])
 
     def natural(self, linked: Floats) -> Floats:

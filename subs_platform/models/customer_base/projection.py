@@ -49,9 +49,11 @@ def project(evidence: Evidence, fitted: Estimate, horizon_months: int, map: Map 
         flows.reshape(4, -1), periods, len(evidence.periods), market.opening, fitted.layout.tied
     )
     sizes = shocks.estimate_sizes(
-        shock.seen_through(rows), rows @ (noise + doubt @ doubt.T) @ rows.T + rounding, residuals,
+        shock.seen_through(rows),
+        rows @ (noise + doubt @ doubt.T) @ rows.T + rounding,
+        residuals,
         np.nonzero(observed.used)[1],
-    )  # fmt: skip
+    )
     noise += shock.covariance(sizes)
     gain = linalg.cho_solve((shocks.cholesky(rows @ noise @ rows.T + rounding), True), rows @ noise).T
     unexplained = np.eye(len(flows)) - gain @ rows

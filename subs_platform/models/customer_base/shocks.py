@@ -39,9 +39,7 @@ class Shocks:
                 effects[process, process, period, period] += flows[process, period]
                 extra[process, period] += flows[process, period] * (-1) ** process
         first, repeat = effects.reshape(2, 2, 4 * count, count)
-        sources = (
-            [first + repeat] if tied else [part / np.sqrt(2) for part in (first + repeat, first, repeat)]
-        )
+        sources = [first + repeat] if tied else [part / np.sqrt(2) for part in (first + repeat, first, repeat)]
         apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count))) * periods.length / 3
         return cls(np.stack(sources, axis=1), apart, np.minimum(np.arange(1, count + 1) / seen, 1))
 
@@ -51,9 +49,7 @@ class Shocks:
     def covariance(self, sizes: Floats) -> Floats:
         memory, fresh = special.expit(sizes[4]) ** self.quarters_apart, np.eye(len(self.quarters_apart))
         total = np.zeros((self.effects.shape[2],) * 2)
-        for sources, (lasting, passing) in zip(
-            self.effects, np.exp(2 * sizes[:4]).reshape(2, 2), strict=True
-        ):
+        for sources, (lasting, passing) in zip(self.effects, np.exp(2 * sizes[:4]).reshape(2, 2), strict=True):
             for effect in sources * self.age ** -sizes[5]:
                 total += effect @ (lasting * memory + passing * fresh) @ effect.T
         return total
@@ -73,10 +69,7 @@ def estimate_sizes(shocks: Shocks, other_noise: Floats, residuals: Floats, perio
     def loss(sizes: Floats) -> float:
         factor = cholesky(other_noise + shocks.covariance(sizes))
         white = linalg.solve_triangular(factor, residuals, lower=True)
-        return (
-            np.log(np.diag(factor)).sum()
-            + (white @ white + np.sum(((sizes - PRIOR_MEAN) / _PRIOR_SD) ** 2)) / 2
-        )
+        return np.log(np.diag(factor)).sum() + (white @ white + np.sum(((sizes - PRIOR_MEAN) / _PRIOR_SD) ** 2)) / 2
 
     bounds = [(-8.0, 1.0)] * 4 + [(-3.0, 4.0), (0.0, 1.5)]
     options = {"eps": 1e-4, "gtol": 1e-2, "maxiter": 50}

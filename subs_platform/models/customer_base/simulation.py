@@ -16,12 +16,8 @@ from subs_platform.models.customer_base.months import FLOWS, first_days, last_da
 from subs_platform.models.customer_base.parameters import PROCESSES
 
 
-def _process(
-    name: str, scale: float, shape: float, spread: float, seasons: tuple[float, ...]
-) -> dict[str, float]:
-    values = {"scale": scale, "shape": shape, "spread": spread} | dict(
-        zip(("q1", "q2", "q3"), seasons, strict=True)
-    )
+def _process(name: str, scale: float, shape: float, spread: float, seasons: tuple[float, ...]) -> dict[str, float]:
+    values = {"scale": scale, "shape": shape, "spread": spread} | dict(zip(("q1", "q2", "q3"), seasons, strict=True))
     return {f"{name}_{key}": value for key, value in values.items()}
 
 
@@ -35,10 +31,7 @@ DEFAULT_PARAMETERS: Mapping[str, float] = {
     **{f"correlation_{a}_{b}": 0.2 for a, b in combinations(PROCESSES, 2)},
     "correlation_initial_acquisition_repeat_acquisition": 0.4,
     "correlation_initial_churn_repeat_churn": 0.4,
-    **{
-        f"selection_{process}": slope
-        for process, slope in zip(PROCESSES, (0.4, -0.3, 0.3, -0.2), strict=True)
-    },
+    **{f"selection_{process}": slope for process, slope in zip(PROCESSES, (0.4, -0.3, 0.3, -0.2), strict=True)},
 }
 
 
@@ -65,26 +58,20 @@ def simulate(
 ) -> Simulation:
     """`parameters` replaces some of the defaults, under the names that `fit` reports."""
     if unknown := set(parameters or {}) - set(DEFAULT_PARAMETERS):
-        raise InputError(
-            "parameters", f"{sorted(unknown)} are unknown", f"Choose from {', '.join(DEFAULT_PARAMETERS)}"
-        )
+        raise InputError("parameters", f"{sorted(unknown)} are unknown", f"Choose from {', '.join(DEFAULT_PARAMETERS)}")
     truth, rng = {**DEFAULT_PARAMETERS, **(parameters or {})}, np.random.default_rng(seed)
     log_rates = _log_rates(truth, population, rng)
     events = _events(truth, np.exp(log_rates), month_of(launch), months, rng)
     in_panel = _selected(truth, log_rates, panel_share, rng)
 
     calendar = month_of(launch) + np.arange(months)
-    flows = pd.crosstab(events["month"], events["process"]).reindex(
-        index=calendar, columns=range(4), fill_value=0
-    )
+    flows = pd.crosstab(events["month"], events["process"]).reindex(index=calendar, columns=range(4), fill_value=0)
     flows = flows.set_axis(FLOWS, axis=1).reset_index(drop=True)
     flows["adds"] = flows["initial_adds"] + flows["repeat_adds"]
     flows["losses"] = flows["initial_losses"] + flows["repeat_losses"]
     flows["subscribers"] = (flows["adds"] - flows["losses"]).cumsum()
     flows.insert(0, "period_end", last_days(calendar))
-    quarters = flows.groupby(calendar // 3).agg(
-        {"period_end": "last", "subscribers": "last", "losses": "sum"}
-    )
+    quarters = flows.groupby(calendar // 3).agg({"period_end": "last", "subscribers": "last", "losses": "sum"})
 
     events["lost"] = events.groupby("person")["month"].shift(-1)
     spells = events[events["process"] % 2 == 0]
@@ -95,14 +82,8 @@ def simulate(
         prospects=pd.DataFrame({"date": first_days(calendar[:1]), "population": population}),
         as_of=flows["period_end"].iloc[-1].date(),
     )
-    ends = pd.Series(first_days(spells["lost"].fillna(0).astype(int))).where(
-        spells["lost"].notna().to_numpy()
-    )
-    record = {
-        "customer_id": spells["person"].to_numpy(),
-        "start_date": first_days(spells["month"]),
-        "end_date": ends,
-    }
+    ends = pd.Series(first_days(spells["lost"].fillna(0).astype(int))).where(spells["lost"].notna().to_numpy())
+    record = {"customer_id": spells["person"].to_numpy(), "start_date": first_days(spells["month"]), "end_date": ends}
     return Simulation(data, pd.DataFrame(record), flows, int(in_panel.sum()), truth)
 
 
@@ -110,12 +91,8 @@ def _log_rates(truth: Mapping[str, float], people: int, rng: np.random.Generator
     correlation = np.eye(4)
     for (i, a), (j, b) in combinations(enumerate(PROCESSES), 2):
         correlation[i, j] = correlation[j, i] = truth[f"correlation_{a}_{b}"]
-    scale, spread = (
-        np.array([truth[f"{process}_{name}"] for process in PROCESSES]) for name in ("scale", "spread")
-    )
-    return np.log(scale) + spread * rng.multivariate_normal(
-        np.zeros(4), correlation, people, method="cholesky"
-    )
+    scale, spread = (np.array([truth[f"{process}_{name}"] for process in PROCESSES]) for name in ("scale", "spread"))
+    return np.log(scale) + spread * rng.multivariate_normal(np.zeros(4), correlation, people, method="cholesky")
 
 
 def _events(
@@ -123,9 +100,7 @@ def _events(
 ) -> pd.DataFrame:
     people = np.arange(len(rates))
     shape = np.array([truth[f"{process}_shape"] for process in PROCESSES])
-    season = np.exp(
-        [[truth.get(f"{process}_q{quarter}", 0) for process in PROCESSES] for quarter in (1, 2, 3, 4)]
-    )
+    season = np.exp([[truth.get(f"{process}_q{quarter}", 0) for process in PROCESSES] for quarter in (1, 2, 3, 4)])
     steps = np.diff(np.arange(months + 1.0) ** shape[:, None], prepend=0)
     process, clock_from = np.zeros(len(rates), int), np.full(len(rates), launch)
     willing = rng.random(len(rates)) < truth["ever_acquired"]
@@ -141,9 +116,7 @@ def _events(
     return pd.concat(events).sort_values(["person", "month"], ignore_index=True)
 
 
-def _selected(
-    truth: Mapping[str, float], log_rates: Floats, share: float, rng: np.random.Generator
-) -> np.ndarray:
+def _selected(truth: Mapping[str, float], log_rates: Floats, share: float, rng: np.random.Generator) -> np.ndarray:
     if share in (0, 1):
         return np.full(len(log_rates), bool(share))
     index = log_rates @ [truth[f"selection_{process}"] for process in PROCESSES]

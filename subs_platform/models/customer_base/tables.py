@@ -22,10 +22,7 @@ def told_measures(evidence: Evidence) -> tuple[str, ...]:
 
 def long_table(stops: Ints, measures: tuple[str, ...], **columns: Floats) -> pd.DataFrame:
     """A row per period and measure, from arrays by measure and period."""
-    keys = {
-        "period_end": np.repeat(last_days(stops - 1), len(measures)),
-        "measure": np.tile(measures, len(stops)),
-    }
+    keys = {"period_end": np.repeat(last_days(stops - 1), len(measures)), "measure": np.tile(measures, len(stops))}
     return pd.DataFrame(keys | {name: values[: len(measures)].T.ravel() for name, values in columns.items()})
 
 
@@ -46,9 +43,7 @@ def customer_flows(evidence: Evidence, projection: Projection, forecast: Forecas
     for total, parts in ((1, [3, 5]), (2, [4, 6])):  # first and repeat follow their total
         modelled = projection.anchored[parts, seen:] + 1e-12
         estimate[parts, seen:] = modelled / modelled.sum(axis=0) * estimate[total, seen:]
-        margin[parts, seen:] = (
-            projection.anchored_sd[parts, seen:] * forecast.margin[total] / forecast.model_sd[total]
-        )
+        margin[parts, seen:] = projection.anchored_sd[parts, seen:] * forecast.margin[total] / forecast.model_sd[total]
     actual = np.full(estimate.shape, np.nan)
     actual[:, :seen] = evidence.actual
     is_forecast = np.broadcast_to(np.arange(len(stops)) >= seen, estimate.shape)
@@ -63,9 +58,7 @@ def flow_variants(evidence: Evidence, projection: Projection, forecast: Forecast
     measures, seen = told_measures(evidence), len(evidence.periods)
     anchored = _band(projection.anchored[:, seen:], _Z * projection.anchored_sd[:, seen:])
     parts = {
-        "pure_model": long_table(
-            projection.periods.stops, measures, **_band(projection.pure, _Z * projection.pure_sd)
-        ),
+        "pure_model": long_table(projection.periods.stops, measures, **_band(projection.pure, _Z * projection.pure_sd)),
         "anchored_model": long_table(forecast.stops, measures, **anchored),
     }
     for method in ("last_year", "year_mean", "ets"):
