@@ -27,7 +27,7 @@ def files(seed: int) -> dict[str, str]:
     )
     days = pd.date_range(_LAUNCH, world.data.as_of)
     region = rng.integers(len(_REGIONS), size=_POPULATION)
-    rain = rng.random((len(days), len(_REGIONS))) < 0.3 + 0.15 * np.cos(days.dayofyear.to_numpy()[:, None] / 58)
+    rain = rng.random((len(days), len(_REGIONS))) < 0.3 + 0.15 * np.cos(days.day_of_year.to_numpy()[:, None] / 58)
     billing = _billing(world.spells, days, rng)
     ids = np.unique(billing["customer_id"])
     tables = {
@@ -90,7 +90,7 @@ def _usage(
     day = np.repeat(first - np.cumsum(length) + length, length) + np.arange(length.sum())
     habit = _USAGE["median_hours"] * rng.lognormal(0, _USAGE["customer_spread"], _POPULATION)
     lift = np.exp(
-        _USAGE["weekend"] * (days.dayofweek.to_numpy()[day] >= 5) + _USAGE["rain"] * rain[day, region[customer]]
+        _USAGE["weekend"] * (days.day_of_week.to_numpy()[day] >= 5) + _USAGE["rain"] * rain[day, region[customer]]
     )
     hours = np.minimum(habit[customer] * lift * rng.gamma(3, 1 / 3, len(day)), 20).round(2)
     watched = rng.random(len(day)) < _USAGE["active_share"]

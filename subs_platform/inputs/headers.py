@@ -55,7 +55,8 @@ def match_columns(header: Sequence[str], table: Input, settings: TableSettings, 
     listed = ", ".join(name for name in header[:40] if name)
     for ours in dict.fromkeys([*table.names, *settings.columns]):
         theirs = settings.columns.get(ours)
-        found = _positions(header, [theirs] if theirs else [ours, *_ALSO_CALLED.get(ours, ())])
+        found = [i for i, cell in enumerate(header) if cell == theirs]
+        found = found or _positions(header, [theirs] if theirs else [ours, *_ALSO_CALLED.get(ours, ())])
         if not theirs:  # a column that the settings give to another name is taken
             found = [i for i in found if plain(header[i]) not in map(plain, settings.columns.values())]
         if len(found) > 1:
@@ -80,8 +81,7 @@ def match_columns(header: Sequence[str], table: Input, settings: TableSettings, 
 
 def _positions(header: Sequence[str], names: Sequence[str]) -> list[int]:
     for name in names:
-        exact = [i for i, cell in enumerate(header) if cell == name]
-        if found := exact or [i for i, cell in enumerate(header) if plain(cell) == plain(name)]:
+        if found := [i for i, cell in enumerate(header) if plain(cell) == plain(name)]:
             return found
     return []
 

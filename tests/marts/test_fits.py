@@ -1,0 +1,66 @@
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from subs_platform.models import Fit, Status, customer_base
+
+BILLING = "customer_id,start_date,price\na,2024-01-01,5"
+
+
+def estimates(**values):
+    return pd.DataFrame([{"parameter": "x", "segment": "all", "estimate": 1.0, "lower": 0.0, "upper": 2.0} | values])
+
+
+def crash(*_, **__):
+    raise ZeroDivisionError("on purpose")
+
+
+FLOWS = pd.DataFrame({
+    "period_end": pd.to_datetime(["2024-03-31"] * 3 + ["2024-06-30"] * 3),
+    "measure": ["subscribers", "adds", "losses"] * 2,
+    "estimate": [10.0, 2, 1, 20, 2, 1],
+    "is_forecast": True,
+})  # fmt: skip
+BROKEN = {
+    "not finite": {"estimates": estimates(estimate=np.nan)},
+    "are not finite": {"estimates": estimates(upper=np.inf)},
+    "outside their interval": {"estimates": estimates(estimate=3.0)},
+    "repeat": {"estimates": pd.concat([estimates(), estimates()])},
+    "do not sum to 1": {"tables": {"type_weights": pd.DataFrame({"plan_id": ["a", "b"], "weight": [0.5, 0.4]})}},
+    "do not add up": {"tables": {"customer_flows": FLOWS}},
+    "ZeroDivisionError": None,
+}
+
+
+@pytest.mark.parametrize("cause", BROKEN)
+def test_a_broken_model_fails_alone_with_empty_marts(load, monkeypatch, cause):
+    broken = BROKEN[cause] and (lambda *_, **__: Fit("customer_base", Status.FITTED, "", **BROKEN[cause]))
+    monkeypatch.setattr(customer_base, "fit", broken or crash)
+    business = load(billing=BILLING).publish()
+    with duckdb.connect(business.out / "warehouse.duckdb", read_only=True) as con:
+        status, reason = con.execute(
+            "select status, reason from marts.model_status where model = 'customer_base'"
+        ).fetchone()
+        counts = [
+            len(con.table(f"marts.{name}"))
+            for name in ("estimates", "customer_flows", "type_weights", "monthly_metrics")
+        ]
+    assert (status, counts) == ("failed", [0, 0, 0, 1])
+    assert cause in reason
+
+
+def test_a_fit_is_reused_until_its_inputs_or_settings_change(load, monkeypatch):
+    calls = []
+    monkeypatch.setattr(customer_base, "fit", lambda *_, **__: calls.append(1) or Fit("customer_base", Status.WEAK, ""))
+    business = load(billing=BILLING).publish().clean().publish()
+    assert len(calls) == 1
+    (business.folder / "subs.toml").write_text("seed = 1")
+    business.clean().publish()
+    assert len(calls) == 2
+
+
+def test_a_model_left_out_by_the_settings_is_skipped(load, monkeypatch):
+    monkeypatch.setattr(customer_base, "fit", crash)
+    business = load(billing=BILLING, toml="models = []").publish()
+    assert "The setting models leaves it out" in (business.out / "report.html").read_text(encoding="utf-8")
