@@ -32,7 +32,12 @@ def customer_base(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -
     with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
         checks = stages.customer_base(mapper)
         fit = current_fit(stages.store, "customer_base")
-        metadata = {"status": str(fit.status), "reason": fit.reason, "remedy": fit.remedy, "seconds": fit.seconds}
+        metadata: dict[str, str | float] = {
+            "status": str(fit.status),
+            "reason": fit.reason,
+            "remedy": fit.remedy,
+            "seconds": fit.seconds,
+        }
         yield dg.MaterializeResult(asset_key=key(STAGE), metadata=metadata)
         yield from (stored(stages.store, table) for table in CUSTOMER_BASE_MARTS)
     yield from verdicts(STAGE, MODEL_RULES, checks)

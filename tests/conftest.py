@@ -1,9 +1,9 @@
 import itertools
 
 import pytest
+from businesses import Loaded, write_files
 from hypothesis import HealthCheck, settings
 
-from businesses import Loaded, write_files
 from subs_platform.inputs.raw import load_raw, show_input
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.settings import Business

@@ -1,7 +1,6 @@
 import ast
 
 import pytest
-
 from businesses import ROOT
 
 

@@ -3,8 +3,8 @@ import shutil
 
 import duckdb
 import pytest
-
 from businesses import write_files
+
 from subs_platform import InputError, warehouse
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.report import page
@@ -84,7 +84,7 @@ def test_publishing_alone_still_sees_a_check_that_failed_in_an_earlier_run(load)
     business = load(billing=BILLING).publish()
     write_files(business.folder, {"billing": BILLING + "b,soon,5"})
     business.stages.raw(INPUTS["billing"])
-    with pytest.raises(InputError, match="billing.csv, line 3"):
+    with pytest.raises(InputError, match=r"billing\.csv, line 3"):
         warehouse.publish(business.stages)
 
 
@@ -93,7 +93,7 @@ def test_nothing_is_built_on_a_month_that_is_out_of_date(load):
     write_files(business.folder, {"usage": USAGE.replace(",1\n", ",2\n")})
     stages = business.stages
     stages.raw(INPUTS["usage"]), stages.scope(), stages.usage(lambda month: month == "2024-01")
-    with pytest.raises(InputError, match="clean/usage.*partitions"):
+    with pytest.raises(InputError, match=r"clean/usage.*partitions"):
         stages.usage_days()
     stages.usage(lambda month: month == "2024-02"), stages.usage_days()
     assert business.rows("select quantity from clean.usage_days") == [2, 2]

@@ -101,25 +101,29 @@ class Caster:
         is_typed = all(c.name in file.headers and (c.kind == "text") == (c.name in as_text) for c in columns)
         if is_typed and not self.own.scale:
             return file.path
-        cells, values, problems, joins = [], [], [], []
+        joins: list[str] = []
+        cells, values, problems = [], [], []
         for index, column in enumerate(columns):
             cell, value = f"cell_{index}", f"value_{index}"
-            given, is_text = quoted(column.name), column.name in as_text
             if column.name not in file.headers:
-                given, is_text = self._default(column), False
-            cells.append(f"{f'tidy({given})' if is_text else given} as {cell}")
+                values.append(f"{self._default(column)}::{column.sql_type} as {value}")
+                continue
+            is_text, given = column.name in as_text, quoted(column.name)
+            cells.append(f"tidy({given}) as {cell}" if is_text else f"{given} as {cell}")
             read = self._reader(file, column, cell, joins) if is_text else f"{cell}::{column.sql_type}"
-            if (factor := self.own.scale.get(column.name)) and column.name in file.headers:
+            if factor := self.own.scale.get(column.name):
                 read = f"round(({read}) * {literal(factor)}, {6 if factor >= 1000 else 15})"
             values.append(f"{read} as {value}")
             if is_text and column.kind != "text":
-                expected = _EXPECTED.get(column.kind) or " or ".join(column.choices)
-                said = f"""{literal(f"column {file.headers[column.name]}: '")} || {cell}[:80] || {literal(f"' is not {expected}")}"""
-                problems.append(f"case when {value} is null and not is_missing({cell}) then {said} end")
-        staged = f"select {', '.join(cells)}, _file, {LINE} as _line from {parquet(file.path)}"
+                before, after = f"column {file.headers[column.name]}: '", f"' is not {_expected(column)}"
+                problem = f"{literal(before)} || {cell}[:80] || {literal(after)}"
+                problems.append(f"if({value} is null and not is_missing({cell}), {problem}, null)")
+        staged = f"select {', '.join([*cells, '_file'])}, {LINE} as _line from {parquet(file.path)}"
         named = ", ".join(f"value_{index} as {quoted(column.name)}" for index, column in enumerate(columns))
         query = f"""
-            select {named}, _file, _line, null::bigint as _first_line, coalesce({", ".join([*problems, "null::varchar"])}) as _problem
+            select
+                {named}, _file, _line, null::bigint as _first_line,
+                coalesce({", ".join([*problems, "null::varchar"])}) as _problem
             from (select staged.*, {", ".join(values)} from ({staged}) as staged {" ".join(joins)})"""
         copy(self.con, query, path := file.path.with_suffix(".typed"))
         return path
@@ -129,7 +133,7 @@ class Caster:
         text = literal(f"{given:.15g}" if isinstance(given, float) else str(given))
         read = _word_reader(column, text) or f"try_cast({text} as {column.sql_type})"
         if self.con.execute(f"select {read} is null").fetchall()[0][0]:
-            cause = f"{given!r} is not {_EXPECTED.get(column.kind) or ' or '.join(column.choices)}"
+            cause = f"{given!r} is not {_expected(column)}"
             raise InputError(f"subs.toml, setting {self.table.name}.defaults.{column.name}", cause, "Correct it")
         return read
 
@@ -160,6 +164,10 @@ class Caster:
         )
         joins.append(f"left join days_{cell} on day_text({cell}) = days_{cell}.text")
         return f"local_day(days_{cell}.day, utc_minutes({cell}), {literal(self.settings.timezone)})"
+
+
+def _expected(column: Column) -> str:
+    return _EXPECTED.get(column.kind) or " or ".join(column.choices)
 
 
 def _word_reader(column: Column, cell: str) -> str | None:

@@ -125,7 +125,8 @@ def _draft(folder: Path) -> str:
 
 
 def _candidates(folder: Path) -> tuple[list[_Candidate], list[str]]:
-    found, unread, known = [], [], {plain(name) for table in INPUTS.values() for name in table.names}
+    found: list[_Candidate] = []
+    unread, known = [], {plain(name) for table in INPUTS.values() for name in table.names}
     for path in data_files(folder):
         top = path.relative_to(folder).parts[0]
         if path.parent != folder and (plain(top) not in INPUTS or any(c.file == top for c in found)):

@@ -127,7 +127,8 @@ def _typed(raw: Raw, store: Store, table: Input) -> str:
     if "end_date" in table.names and "end_date" in given:
         problems.append("if(end_date < start_date, 'column end_date: ' || end_date || ' is before the start', null)")
     bookkeeping = f"_file, {LINE} as _line, file_row_number as _row, _problem"
-    return f"select * replace (coalesce({', '.join(problems)}) as _problem) from (select {', '.join(cells)}, {bookkeeping} from {files})"
+    rows = f"select {', '.join(cells)}, {bookkeeping} from {files}"
+    return f"select * replace (coalesce({', '.join(problems)}) as _problem) from ({rows})"
 
 
 def _range_problems(column: Column, header: str) -> list[str]:

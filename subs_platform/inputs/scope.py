@@ -6,7 +6,6 @@ from datetime import date
 from subs_platform.errors import InputError
 from subs_platform.inputs.raw import Raw, show_input
 from subs_platform.inputs.schemas import BILLING, INPUTS, SCOPE
-from subs_platform.inputs.sources import ENDINGS
 from subs_platform.settings import Business, Settings
 from subs_platform.sql import literal
 from subs_platform.store import Connection, Store, set_variables
@@ -23,7 +22,7 @@ def write_scope(con: Connection, business: Business, store: Store) -> None:
     settings = business.settings
     raws = [raw for name in INPUTS if (raw := Raw.stored(store, name)) and raw.files]
     if not raws:
-        remedy = f"Name a file after its table ({', '.join(INPUTS)}) with one of the endings {', '.join(ENDINGS)}, or run subs init"
+        remedy = f"Name each file after its table ({', '.join(INPUTS)}), as in billing.csv, or run subs init"
         raise InputError(str(business.folder), "no input table was found", remedy)
     active = [raw for raw in raws if INPUTS[raw.table].is_activity] or raws
     days = [date.fromisoformat(last_day) for raw in active for *_, last_day in raw.months.values()]

@@ -165,7 +165,8 @@ def _has_other_rows(con: Connection, staged: Staged) -> bool:
     """Blank rows, repeated headers and totals. They fail any cast, so only an all-text copy can hold them."""
     cells = ", ".join(f"nullif(trim({quoted(name)}), '')" for name in staged.headers)
     names = ", ".join(map(literal, staged.headers.values()))
-    odd = f"first is null or ltrim(first, chr(65279)) in ({names}) or regexp_full_match(first, {literal(_TOTAL.pattern)}, 'i')"
+    is_total = f"regexp_full_match(first, {literal(_TOTAL.pattern)}, 'i')"
+    odd = f"first is null or ltrim(first, chr(65279)) in ({names}) or {is_total}"
     return bool(
         con.execute(
             f"from (select coalesce({cells}) as first from {parquet(staged.path)}) where {odd} limit 1"

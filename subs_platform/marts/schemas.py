@@ -30,7 +30,7 @@ _PERIOD = Column("period_end", "date", "The period's last day.")
 _FLOW = Column(
     "measure",
     "text",
-    "subscribers at the period's end, or adds, losses, initial_adds, repeat_adds, initial_losses or repeat_losses in it.",
+    "subscribers (at the period's end), adds, losses, initial_adds, repeat_adds, initial_losses or repeat_losses.",
 )
 _METHOD = Column("method", "text", "published, pure_model, anchored_model, last_year, year_mean or ets.")
 _CUSTOMERS = _number("estimate", "The estimate, in customers."), *_interval("estimate")
@@ -78,7 +78,7 @@ ESTIMATES = _mart(
 )
 CUSTOMER_FLOWS = _mart(
     "customer_flows",
-    "The customer base as estimated for the past, and the published forecast. Measures the data cannot tell have no rows.",
+    "The estimated past and the published forecast. Measures that the data cannot tell have no rows.",
     [_PERIOD, _FLOW],
     _number("actual", "Customers as disclosed, counted, or implied by other disclosed figures."),
     *_CUSTOMERS,

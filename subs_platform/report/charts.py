@@ -2,6 +2,7 @@
 
 import io
 import re
+from typing import cast
 
 import matplotlib as mpl
 import pandas as pd
@@ -42,9 +43,9 @@ def _figure(axes: Axes, title: str) -> Markup:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=8, columnspacing=1)
     text = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": title}):
-        axes.get_figure(root=True).savefig(
+        cast(Figure, axes.figure).savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )  # type: ignore[union-attr]
+        )
     svg = text.getvalue()
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"| id="[a-zA-Z0-9.]+_\d+"', "", svg[svg.index("<svg") :])
     svg = svg.replace("<svg", f'<svg role="img" aria-label="{escape(title)}"', 1)

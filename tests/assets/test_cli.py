@@ -5,9 +5,9 @@ import tomllib
 
 import duckdb
 import pytest
+from businesses import PUBLIC_DATA, ROOT, needs_public_data, write_files
 from click.testing import CliRunner
 
-from businesses import PUBLIC_DATA, ROOT, needs_public_data, write_files
 from subs_assets.cli import main
 from subs_platform.models import customer_base
 

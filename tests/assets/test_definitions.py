@@ -3,8 +3,8 @@ import sys
 
 import dagster as dg
 import yaml
-
 from businesses import ROOT
+
 from subs_assets import running
 from subs_assets.definitions import MAIN_JOB, READ_JOB, definitions
 from subs_platform.stages import UPSTREAM

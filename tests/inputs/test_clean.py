@@ -1,8 +1,8 @@
 import random
 
 import pytest
-
 from businesses import Loaded, write_files
+
 from subs_platform import InputError
 
 HEADER = "customer_id,date,quantity\n"

@@ -1,3 +1,4 @@
+import itertools
 from datetime import date, timedelta
 
 from dateutil.relativedelta import relativedelta
@@ -48,7 +49,7 @@ def test_cycles_agree_with_a_plain_calendar(load, spells):
 def test_invoice_rows_and_one_spell_give_the_same_cycles(load):
     days = ["2024-01-31", "2024-02-29", "2024-03-31", "2024-04-30"]
     head, toml = "customer_id,start_date,end_date,price\n", "as_of = 2024-06-30"
-    invoices = load(billing=head + "".join(f"a,{a},{b},9\n" for a, b in zip(days, days[1:], strict=False)), toml=toml)
+    invoices = load(billing=head + "".join(f"a,{a},{b},9\n" for a, b in itertools.pairwise(days)), toml=toml)
     spell = load(billing=head + f"a,{days[0]},{days[-1]},9", toml=toml)
     for query in ("from clean.cycles", "from clean.spells", "from marts.monthly_metrics"):
         assert invoices.rows(query) == spell.rows(query)
@@ -96,8 +97,10 @@ def test_usage_is_zero_only_where_the_log_covers_and_is_counted_once(load):
     days = [date(2024, 2, 1) + timedelta(n) for n in range(45)]
     usage = "customer_id,date,quantity\n" + "".join(f"a,{day},1\n" for day in days) + "stranger,2024-02-05,7"
     business = load(billing=billing, usage=usage)
-    assert business.rows("select subscription_id, usage, usage_is_complete from clean.cycles order by 1, cycle_start") == [
-        ("1", None, False), ("1", 29, True), ("1", 16, False), ("2", 0, True), ("2", 0, False), ("3", 0, True), ("3", 0, False),
+    query = "select subscription_id, usage, usage_is_complete from clean.cycles order by 1, cycle_start"
+    assert business.rows(query) == [
+        ("1", None, False), ("1", 29, True), ("1", 16, False), ("2", 0, True), ("2", 0, False),
+        ("3", 0, True), ("3", 0, False),
     ]  # fmt: skip
     assert business.warnings()["usage_is_inside_spells"] == 1
     assert business.rows("select sum(quantity) from clean.usage") == [52]

@@ -134,7 +134,7 @@ def test_a_query_reshapes(read):
 
 def test_a_query_cannot_change_the_inputs(read, tmp_path):
     target = tmp_path / "business0" / "usage.csv"
-    with pytest.raises(InputError, match="usage.query"):
+    with pytest.raises(InputError, match=r"usage\.query"):
         read("usage", COLUMNS, usage=PLAIN, toml=f"[usage]\nquery = \"copy (select 1) to '{target}'; from file\"")
     assert target.read_text(encoding="utf-8") == PLAIN
 

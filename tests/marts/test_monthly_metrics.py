@@ -1,3 +1,4 @@
+import itertools
 from datetime import date, timedelta
 
 import pandas as pd
@@ -62,7 +63,11 @@ def test_a_gap_within_grace_days_is_not_churn(load, back, losses):
 
 
 def test_subscriptions_add_up_and_the_customer_churns_with_the_last(load):
-    billing = "customer_id,subscription_id,start_date,end_date,price\na,1,2024-01-01,2024-02-01,10\na,2,2024-01-15,2024-03-15,5"
+    billing = """
+        customer_id,subscription_id,start_date,end_date,price
+        a,1,2024-01-01,2024-02-01,10
+        a,2,2024-01-15,2024-03-15,5
+    """
     assert metrics(load(billing=billing, toml="as_of = 2024-03-31"), "subscribers, losses, mrr") == [
         (1, 0, 15), (1, 0, 5), (0, 1, 0),
     ]  # fmt: skip
@@ -108,7 +113,7 @@ def test_metrics_agree_with_a_day_by_day_count(load, rows, grace):
             price[who][day] = amount
     for paid in price.values():
         known = [day for day, amount in enumerate(paid) if amount is not None]
-        for before, after in zip(known, known[1:], strict=False):
+        for before, after in itertools.pairwise(known):
             if after - before - 1 <= grace:
                 paid[before:after] = [paid[before]] * (after - before)
     daily = pd.DataFrame(price, index=pd.date_range(first, periods=days), dtype=float)

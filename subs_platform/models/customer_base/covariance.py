@@ -15,11 +15,11 @@ def flow_covariance(
     """A matrix over (process, period).
 
     People are independent, so it is Σ over groups of n (E[yy'] - E[y]E[y]'). A group is a pool of
-    prospects or the opening balance. `groups` splits the first pool instead: each has a size, and
+    prospects or the opening balance. `groups` splits the panel's pools instead: each has a size, and
     weights by month and draw as in `Population.flows`.
     """
-    market, edges = population.market, periods.edges
-    skipped = 1 if groups else 0
+    market, edges = population.market, periods.edges.tolist()
+    skipped = market.panel_pools if groups else 0
     sizes = np.array([*(size for size, _ in groups or []), *market.sizes[skipped:]])
 
     def of_block(block: Block) -> tuple[Floats, Floats, Floats]:

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from subs_platform.models.arrays import Floats, Ints
-from subs_platform.models.customer_base.months import MEASURES, TOTALS, Periods, months_of
-
-FIGURES = [*TOTALS, "churn_rate"]
+from subs_platform.models.arrays import Floats
+from subs_platform.models.customer_base.months import MEASURES, TOTALS, Periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +24,6 @@ class Observed:
     def rows(self, periods: Periods) -> Floats:
         """The linear map from flows over `periods`, which may run on past ours, to `values`."""
         return periods.measures()[:, : self.used.shape[1]][self.used]
-
-
-def by_stop_month(disclosures: pd.DataFrame) -> pd.DataFrame:
-    """Index rows by the month after their period. A 13-week quarter's end moves to the nearest month end."""
-    figures = disclosures.reindex(columns=FIGURES).astype(float)
-    ends = pd.to_datetime(disclosures["period_end"])
-    # A column of firsts of the month names whole months, as in 2024-03-01 for March.
-    firsts = (ends.dt.day == 1).all()
-    figures.index = months_of(ends) + ((ends.dt.day > 15) | firsts).to_numpy()
-    return figures.dropna(how="all").groupby(level=0).mean()
-
-
-def period_length(stops: Ints) -> int:
-    """The rows' commonest spacing, of the lengths that all of them fit."""
-    if len(stops) < 2:
-        return 3
-    gaps = np.diff(stops)
-    return next(n for n in (12, 6, 3, 1) if n == 1 or np.mean(gaps % n == 0) >= 0.75)
 
 
 def rounding_unit(values: Floats) -> float:

@@ -93,7 +93,7 @@ def estimate(
     if not found.converged:
         remedy = "Check the launch date and the scale of each table, or hold a parameter with customer_base.fixed."
         raise CannotFit(Status.FAILED, "The likelihood's maximum was not found.", remedy)
-    return replace(current, covariance=np.linalg.inv(found.information), log_likelihood=found.value)
+    return replace(current, covariance=np.asarray(np.linalg.inv(found.information), float), log_likelihood=found.value)
 
 
 def _maximise(problem: ProxyLikelihood, start: Floats, tolerance: float, rounds: int = 25) -> Optimum:
@@ -105,15 +105,20 @@ def _affordable_draws(evidence: Evidence) -> int:
     return max(64, 2 ** int(np.log2(_HAZARD_BYTES / (3 * 5 * 8 * cells))))
 
 
+def with_rough_weights(problem: ProxyLikelihood, evidence: Evidence) -> ProxyLikelihood:
+    """Step 1 of section 3.4: independent errors of about 10% on each disclosed figure."""
+    observed = evidence.observed
+    peak = np.nan_to_num(observed.actual).max(axis=1, keepdims=True)
+    variance = (0.1 * observed.actual) ** 2 + (0.01 * peak) ** 2 + observed.actual + observed.variance
+    sd = np.sqrt(variance[observed.used])
+    return replace(problem, aggregates=Aggregates(_monthly_rows(evidence) / sd[:, None], observed.values / sd))
+
+
 def _first_stage(problem: ProxyLikelihood, evidence: Evidence) -> Floats:
-    """Fit with 10% errors on each disclosed figure, from the best points of a coarse grid."""
+    """A rough fit from the best points of a coarse grid."""
     problem = replace(problem, draws=problem.draws.first(256 if evidence.panel else 64))
     if evidence.source == "disclosures":
-        observed = evidence.observed
-        peak = np.nan_to_num(observed.actual).max(axis=1, keepdims=True)
-        sd = np.sqrt((0.1 * observed.actual) ** 2 + (0.01 * peak) ** 2 + observed.actual + observed.variance)
-        rows, sd = _monthly_rows(evidence), sd[observed.used]
-        problem = replace(problem, aggregates=Aggregates(rows / sd[:, None], observed.values / sd))
+        problem = with_rough_weights(problem, evidence)
     coarse = replace(problem, draws=problem.draws.first(64))
     starts = []
     for shape in (1.0, 2.0) if evidence.panel else (0.7, 1.3, 2.2):
@@ -168,7 +173,8 @@ def _efficient_weights(problem: ProxyLikelihood, evidence: Evidence, current: Es
     shock = shocks.Shocks.around(flows, periods, len(periods), 0.0, evidence.layout.tied).seen_through(by_period)
     sizes = shocks.estimate_sizes(shock, noise + slopes @ freedom @ slopes.T, residuals, np.nonzero(observed.used)[1])
     factor = shocks.cholesky(noise + shock.covariance(sizes))
-    return Aggregates(*(linalg.solve_triangular(factor, x, lower=True) for x in (rows, target)), conditional)
+    rows, target = (linalg.solve_triangular(factor, part, lower=True) for part in (rows, target))
+    return Aggregates(rows, target, conditional)
 
 
 @cache

@@ -15,6 +15,7 @@ from subs_platform.models.customer_base.estimation import Estimate, estimate, wa
 from subs_platform.models.customer_base.evidence import Evidence, gather
 from subs_platform.models.customer_base.months import month_name
 from subs_platform.models.customer_base.projection import project
+from subs_platform.models.customer_base.robust import allow_for_shocks
 from subs_platform.models.result import CannotFit, Fit
 
 _TIED_NOTE = (
@@ -31,7 +32,8 @@ def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map =
     """
     options = options or Options()
     try:
-        with threadpool_limits(1):  # the matrices are small, and `map` has the cores
+        # The matrices are small, and `map` has the cores. Overflow at a trial point is the optimiser's to handle.
+        with threadpool_limits(1), np.errstate(all="ignore"):
             return _fit(data, options, seed, map)
     except CannotFit as stop:
         return Fit(NAME, stop.status, stop.reason, stop.remedy)
@@ -47,6 +49,7 @@ def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
     past, failures = holdout.roll(data, options, evidence, seed, map)
     projection = project(evidence, fitted, options.horizon_months, map)
     forecast = holdout.publish(evidence, projection, past)
+    fitted = allow_for_shocks(evidence, fitted, map)
     scored = past[len(past) - min(options.holdout_origins, len(past)) :]
     record = holdout.record(scored, evidence)
     accuracy = holdout.scores(record)
@@ -65,7 +68,7 @@ def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
         estimates, found = (_points_only(estimates), {name: _points_only(table) for name, table in found.items()})
 
     integration_error = fitted.integration_error(evidence, map)
-    notes = [*evidence.notes, *([_TIED_NOTE] if evidence.layout.tied else [])]
+    notes = [*evidence.caveats.notes, *([_TIED_NOTE] if evidence.layout.tied else [])]
     if failures:
         notes.append(f"The model could not be fitted at {failures} past dates, which the holdout leaves out.")
     diagnostics = _diagnostics(evidence, fitted) | {
@@ -80,7 +83,7 @@ def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
     }
     return Fit(
         NAME,
-        *verdict.judge(evidence, accuracy, len(scored), integration_error),
+        *verdict.judge(evidence, forecast, accuracy, len(scored), integration_error),
         seconds=seconds,
         estimates=estimates,
         draws=_draws(fitted, thetas).drop(columns=untold),

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +15,7 @@ from subs_platform.models.customer_base.flow_kernels import (
     REPEAT_ADD,
     REPEAT_LOSS,
 )
-from subs_platform.models.customer_base.months import month_of, months_of
+from subs_platform.models.customer_base.months import months_of
 
 NEVER = 10**6  # the month of a loss that has not happened
 OPENING = -(10**6)  # the month in which an opening balance was acquired
@@ -39,6 +38,12 @@ class Spells:
 
     def first_acquired_from(self, month: int) -> "Spells":
         return self.where(~np.isin(self.member, self.member[self.added < month]))
+
+    def opened_in(self, month: int) -> "Spells":
+        """Spells running into `month` become an opening balance, and earlier ones are forgotten."""
+        return Spells(self.member, np.where(self.added < month, OPENING, self.added), self.lost).where(
+            self.lost >= month
+        )
 
     def bridged(self, gap: int) -> "Spells":
         """Join spells that overlap, or that fewer than `gap` months part."""
@@ -71,16 +76,11 @@ def card_spells(panel: pd.DataFrame, trial_amount: float | None, trial_months: i
     return _sorted_spells(charges["member_id"], month, month + covers).bridged(2)
 
 
-def billing_spells(spells: pd.DataFrame, history_start: date | None) -> Spells:
+def billing_spells(spells: pd.DataFrame) -> Spells:
     """Every spell, also one that starts and ends within a month."""
     start, end = pd.to_datetime(spells["start_date"]), pd.to_datetime(spells["end_date"])
-    added, lost = months_of(start), np.where(end.isna(), NEVER, months_of(end.fillna(start)))
-    if history_start is None:
-        return _sorted_spells(spells["customer_id"], added, lost)
-    day = pd.Timestamp(history_start)
-    added, keep = np.where(start <= day, OPENING, added), ~(end <= day).to_numpy()
-    lost = np.maximum(lost, month_of(history_start))
-    return _sorted_spells(spells["customer_id"][keep], added[keep], lost[keep])
+    lost = np.where(end.isna(), NEVER, months_of(end.fillna(start)))
+    return _sorted_spells(spells["customer_id"], months_of(start), lost)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ Every origin repeats the whole procedure on the data known by then, so the recor
 """
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from subs_platform.models.result import CannotFit
 
 HOLDOUT_MONTHS = 18
 CANDIDATES = ("anchored_model", "last_year", "year_mean", "ets")
+_FURTHEST = 4  # standard deviations from the model
 _LEAD_IN_ORIGINS = 6
 _FEWEST_PERIODS = 6
 _FEWEST_ERRORS = 10  # about four origins' worth; fewer give weights that are mostly luck
@@ -41,17 +43,22 @@ def publish(evidence: Evidence, projection: Projection, past: list[Forecast]) ->
     seen, periods = len(evidence.periods), projection.periods
     methods = {"pure_model": projection.pure[:3, seen:], "anchored_model": projection.anchored[:3, seen:]}
     methods |= baselines(evidence.actual[:3], len(periods) - seen, 12 // periods.length)
-    candidates = np.array([methods[name] for name in CANDIDATES])
+    model_sd = np.maximum(projection.anchored_sd[:3, seen:], 1e-9)
+    # A smoother can take one shock for a trend and run away with it.
+    limits = (methods["anchored_model"] + side * _FURTHEST * model_sd for side in (-1, 1))
+    candidates = np.clip([methods[name] for name in CANDIDATES], *limits)
     errors = _standard_errors(past, evidence)
     weights = np.array([_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)])
     combined = np.einsum("mc,cmh->mh", weights, np.nan_to_num(candidates))
-    methods["published"] = _reconcile(combined, projection.anchored[0, seen - 1], evidence.actual[0, -1])
+    base = np.nan_to_num(evidence.actual[0, -1], nan=projection.anchored[0, seen - 1])
+    methods["published"] = _reconcile(combined, base, model_sd)
+    disagreement = np.einsum("mc,cmh->mh", weights, np.nan_to_num(candidates - methods["published"]) ** 2)
 
     # Overlapping holdouts say too little to narrow the model's interval, but enough to widen it.
     known = np.isfinite(errors[-1])
     stretch = np.sqrt(np.maximum(np.nansum(errors[-1] ** 2, axis=1) / np.maximum(known.sum(axis=1), 1), 1))
-    model_sd = np.maximum(projection.anchored_sd[:3, seen:], 1e-9)
-    margin = stats.t.ppf(0.975, 4 + len(past)) * stretch[:, None] * model_sd
+    sd = np.maximum(stretch[:, None] * model_sd, np.sqrt(model_sd**2 + disagreement))
+    margin = stats.t.ppf(0.975, 4 + len(past)) * sd
     return Forecast(evidence.periods.stop, periods.stops[seen:], methods, model_sd, margin, weights)
 
 
@@ -80,11 +87,11 @@ def _weights(errors: Floats, available: np.ndarray) -> Floats:
     return weights / weights.sum()
 
 
-def _reconcile(combined: Floats, modelled_base: float, disclosed_base: float) -> Floats:
-    """Make adds less losses equal the change in subscribers, moving both by the same amount."""
+def _reconcile(combined: Floats, base: float, sd: Floats) -> Floats:
+    """Make adds less losses equal the change in subscribers, moving the less certain of them more."""
     subscribers, adds, losses = combined
-    net = np.diff(subscribers, prepend=modelled_base if np.isnan(disclosed_base) else disclosed_base)
-    losses = np.maximum(losses - (net - (adds - losses)) / 2, np.maximum(-net, 0))
+    net = np.diff(subscribers, prepend=base)
+    losses = np.maximum(losses - (net - (adds - losses)) * sd[2] ** 2 / (sd[1] ** 2 + sd[2] ** 2), np.maximum(-net, 0))
     return np.array([subscribers, losses + net, losses])
 
 
@@ -95,15 +102,20 @@ def roll(data: Data, options: Options, evidence: Evidence, seed: int, map: Map) 
     spacing = 3 if periods.length == 1 and len(usable) > 3 * options.holdout_origins else 1
     # Earlier origins give the first scored one a record to go by. With a panel they would cost too much.
     count = options.holdout_origins + (_LEAD_IN_ORIGINS if options.holdout_origins and not evidence.panel else 0)
-    options = options.model_copy(update={"period_months": periods.length})
-    forecasts, failures, fitted = [], 0, None
+    if evidence.source != "disclosures":
+        options = options.model_copy(update={"period_months": periods.length})
+    forecasts: list[Forecast] = []
+    failures, fitted = 0, None
     for origin in usable[spacing::spacing][:count][::-1]:
         try:
             then = gather(replace(data, as_of=_last_day_known(data, evidence, origin)), options)
             if then.source != evidence.source or then.splits_flows != evidence.splits_flows:
                 continue
-            if then.periods.stop != origin:
+            if (then.periods.stop, then.periods.length) != (origin, periods.length):
                 continue
+            names = {parameter.name for parameter in then.layout.parameters}  # less data may have no seasons
+            fixed = {name: value for name, value in then.layout.fixed.items() if name in names}
+            then = replace(then, layout=replace(then.layout, fixed=fixed))
             fitted = estimate(then, seed, options.integration_draws, map, start=fitted)
             forecasts.append(publish(then, project(then, fitted, HOLDOUT_MONTHS, map), forecasts))
         except CannotFit:
@@ -111,11 +123,12 @@ def roll(data: Data, options: Options, evidence: Evidence, seed: int, map: Map) 
     return forecasts, failures
 
 
-def _last_day_known(data: Data, evidence: Evidence, origin: int) -> pd.Timestamp:
+def _last_day_known(data: Data, evidence: Evidence, origin: int) -> date:
     day = pd.Timestamp(last_days([origin - (evidence.source != "panel")])[0])  # a panel needs a month more
-    if evidence.source == "disclosures" and data.disclosures is not None:
-        ends = pd.to_datetime(data.disclosures["period_end"])
-        day = max([day, *ends[(ends > day) & (ends <= day + pd.Timedelta(days=15)) & (ends.dt.day > 1)]])
+    if evidence.source == "disclosures" and data.disclosures is not None:  # periods of whole weeks may end later
+        ends = pd.to_datetime(data.disclosures["period_end"]).dt.tz_localize(None)
+        slack = pd.Timedelta(days=15 if evidence.periods.length == 1 else 45)
+        day = max([day, *ends[(ends > day) & (ends <= day + slack) & (ends.dt.day > 1) & ~ends.dt.is_month_end]])
     return day.date()
 
 

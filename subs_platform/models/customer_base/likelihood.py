@@ -7,7 +7,7 @@ import numpy as np
 
 from subs_platform.models.arrays import Floats, Map
 from subs_platform.models.customer_base import flow_kernels, panel_kernels
-from subs_platform.models.customer_base.flow_kernels import INITIAL_ADD, INITIAL_LOSS, OPENING_LOSS
+from subs_platform.models.customer_base.flow_kernels import INITIAL_ADD, INITIAL_LOSS, OPENING_LOSS, REPEAT_LOSS
 from subs_platform.models.customer_base.histories import Histories
 from subs_platform.models.customer_base.market import Market
 from subs_platform.models.customer_base.parameters import Layout, Rates
@@ -93,7 +93,7 @@ class Point:
             self.outside = (month < panel.start) | (month >= panel.stop)
             self.log_chances = self._log_chances(panel)
         if aggregates:
-            self.people = sum(people for _, people in self.groups()) if self.conditional else None
+            self.people = np.add(*(people for _, people in self.groups())) if self.conditional else None
             self.flows = self.population.flows(self.people)
             self.residuals = aggregates.target - aggregates.rows @ over_draws(self.flows).ravel()
         self.value = float(problem.members @ self.log_chances - self.residuals @ self.residuals / 2)
@@ -115,7 +115,7 @@ class Point:
         flows[:, : panel.stop] = panel.flows
         return flows
 
-    def _factor_chances(self, panel: Histories, block: Block) -> Floats:
+    def factor_chances(self, panel: Histories, block: Block) -> Floats:
         waits, weight = len(panel.waits), self.in_panel[block.at]
         chance = np.empty((waits + panel.stop + 1, len(weight)))
         panel_kernels.wait_chances(block.hazard, self.population.levels, self.rates.ever[1], panel.waits, chance)
@@ -124,7 +124,7 @@ class Point:
 
     def _log_chances(self, panel: Histories) -> Floats:
         def of_block(block: Block) -> Floats:
-            return panel_kernels.history_chances(self._factor_chances(panel, block), panel.offsets, panel.factors)
+            return panel_kernels.history_chances(self.factor_chances(panel, block), panel.offsets, panel.factors)
 
         self.chances = sum(self.problem.map(of_block, self.population.blocks)) + _SMALLEST
         if panel.size is None:  # only payers are seen, so each history is conditional on paying
@@ -145,25 +145,23 @@ class Point:
         return Rates(
             log_scale=by_rate.sum(axis=1),
             loading=by_rate @ problem.draws.z.T,
-            shape=np.sum(by_step * step_slope / population.step, axis=1),
+            shape=np.sum(by_step * step_slope / population.baseline, axis=1),
             effects=by_effect @ problem.market.levels[0],
+            renewal=population.renews @ (by_step[INITIAL_LOSS] + by_step[REPEAT_LOSS]),
             ever=by_ever,
             selection=problem.draws.z @ by_selected,
         )
 
 
-@dataclass(eq=False)
 class _Part:
     """One block's derivatives, as they build up."""
 
-    block: Block
-    by_hazard: Floats
-    by_exposure: Floats
-    by_first_add: Floats  # by month and draw, per person in any pool
-    by_reached: Floats
-    by_opening: Floats
-    by_log_weight: Floats
-    by_ever_back: float = 0.0
+    def __init__(self, block: Block) -> None:
+        self.block, self.by_ever_back = block, 0.0
+        self.by_hazard, self.by_exposure = np.zeros((2, *block.hazard.shape))
+        # By month and draw. `by_first_add` is for one person of any pool.
+        self.by_first_add, self.by_reached, self.by_opening = np.zeros((3, *block.reached.shape))
+        self.by_log_weight = np.zeros(block.reached.shape[1])
 
 
 class _Backward:
@@ -178,8 +176,7 @@ class _Backward:
         point, market, panel = self.point, self.problem.market, self.problem.panel
         block, levels, ever_back = self.population.blocks[index], self.population.levels, point.rates.ever[1]
         weight = self.problem.draws.weight[block.at]
-        shapes = [block.hazard.shape] * 2 + [block.reached.shape] * 3 + [weight.shape]
-        part = _Part(block, *(np.zeros(shape) for shape in shapes))
+        part = _Part(block)
         if self.problem.aggregates:
             value = np.repeat(self.by_flow, len(weight), axis=2)
             part.by_ever_back += flow_kernels.renew_adjoint(
@@ -189,7 +186,7 @@ class _Backward:
             part.by_reached = part.by_first_add * (market.reach if point.people is None else point.people[:, block.at])
             part.by_opening = value[INITIAL_LOSS] * weight
         if panel:
-            chance = point._factor_chances(panel, block)
+            chance = point.factor_chances(panel, block)
             count = panel_kernels.posterior_counts(chance, panel.offsets, panel.factors, panel.members / point.chances)
             part.by_ever_back += panel_kernels.wait_chances_adjoint(
                 block.hazard, levels, ever_back, panel.waits, chance, count, part.by_exposure

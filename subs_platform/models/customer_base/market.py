@@ -25,6 +25,7 @@ class Market:
     counted_from: int = 0  # customers first acquired earlier are not in the books
     opening: float = 0.0  # subscribers of unknown tenure at `counted_from`
     return_lag: int = 2
+    renewal_cycles: tuple[int, ...] = ()  # billing cycles over a month long, at whose ends customers leave
 
     @property
     def months(self) -> int:
@@ -67,7 +68,7 @@ def season_dummies(launch: int, months: int, period_stop: int) -> Floats:
 
 
 def monthly_covariates(table: pd.DataFrame | None, names: tuple[str, ...], launch: int, months: int) -> Floats:
-    """Monthly means in standard deviations. Gaps are interpolated, and the ends hold the nearest value."""
+    """Monthly means in standard deviations. A value holds until the next, and the first also before it."""
     columns = []
     for name in names:
         place = "setting customer_base.covariates"
@@ -76,7 +77,11 @@ def monthly_covariates(table: pd.DataFrame | None, names: tuple[str, ...], launc
         if name in (*SEASONS, "scale", "shape", "spread"):
             raise InputError(place, f"{name!r} is the name of a parameter", "Rename that column of shifters")
         means = table[name].astype(float).groupby(months_of(table["date"]) - launch).mean().dropna()
-        values = np.interp(np.arange(months), means.index, means) if len(means) else np.zeros(months)
+        values = (
+            means.to_numpy()[np.maximum(means.index.searchsorted(np.arange(months), "right") - 1, 0)]
+            if len(means)
+            else np.zeros(months)
+        )
         seen = values[: max(int(means.index.max()) + 1, 1)] if len(means) else values
         columns.append((values - seen.mean()) / seen.std() if np.ptp(seen) > 0 else np.zeros(months))
     return np.column_stack(columns) if columns else np.zeros((months, 0))

@@ -12,6 +12,7 @@ from subs_platform.models.arrays import Floats, Ints
 FLOWS = ("initial_adds", "initial_losses", "repeat_adds", "repeat_losses")
 TOTALS = ("subscribers", "adds", "losses")
 MEASURES = TOTALS + FLOWS
+LONGEST_HISTORY = 360  # months; the recursions cost the square of this
 
 
 def months_of(dates: Any) -> Ints:

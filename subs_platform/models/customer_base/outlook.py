@@ -1,5 +1,6 @@
-"""Questions to a stored fit: the model's own flows to any horizon, and what a change of rates does to them."""
+"""Questions to a stored fit: its forecast, and what a change of rates would do."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from subs_platform.models.customer_base.tables import long_table, told_measures
 from subs_platform.models.result import Fit
 
 _LONGEST_MONTHS = 120
+_ARRAYS = ("covariates", "births", "sizes")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class RateChange:
 
 def pack(evidence: Evidence, fitted: Estimate, thetas: Floats) -> dict[str, Any]:
     """All that `predict` and `evaluate` need, as plain JSON values."""
-    market = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in asdict(evidence.market).items()}
+    market = asdict(evidence.market) | {name: getattr(evidence.market, name).tolist() for name in _ARRAYS}
     return {
         "layout": asdict(fitted.layout),
         "market": market,
@@ -47,22 +49,31 @@ def pack(evidence: Evidence, fitted: Estimate, thetas: Floats) -> dict[str, Any]
     }
 
 
-def predict(fit: Fit, months: int = 18) -> pd.DataFrame:
-    """The pure model's flows in the periods after the data, to set against held-out figures."""
-    return evaluate(fit, RateChange(), months=months).drop(columns="change")
+def _state(fit: Fit) -> Mapping[str, Any]:
+    if not fit.state:
+        raise InputError(fit.model, f"this fit is {fit.status} and has no parameters", fit.remedy.rstrip("."))
+    return fit.state
+
+
+def predict(fit: Fit) -> pd.DataFrame:
+    """The published forecast for the periods after the data, to set against held-out figures."""
+    _state(fit)
+    flows = fit.tables["customer_flows"]
+    return flows[flows["is_forecast"]].drop(columns=["actual", "is_forecast"]).reset_index(drop=True)
 
 
 def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: int = 18) -> pd.DataFrame:
     """The pure model's flows under `scenario`, and their change, at the estimate or at a row of `fit.draws`."""
-    if not (state := fit.state):
-        raise InputError(fit.model, f"this fit is {fit.status} and has no parameters", fit.remedy.rstrip("."))
+    state = _state(fit)
+    if draw is not None and not 0 <= draw < len(state["theta_draws"]):
+        raise InputError("draw", f"this fit has {len(state['theta_draws'])} draws", "Raise the option bootstrap")
     if not 1 <= months <= _LONGEST_MONTHS:
         raise InputError("months", f"{months} is out of range", f"Ask for 1 to {_LONGEST_MONTHS} months")
     if scenario.churn != 1 and "losses" not in state["measures"]:
         raise InputError("RateChange.churn", "this fit cannot tell how many customers leave", fit.remedy.rstrip("."))
     seen, layout = Periods(**state["periods"]), Layout(**state["layout"])
     periods = seen.extended(months)
-    market = Market(**{k: np.array(v) if isinstance(v, list) else v for k, v in state["market"].items()})
+    market = Market(**state["market"] | {name: np.array(state["market"][name]) for name in _ARRAYS})
     is_future = np.arange(market.months) >= seen.stop - seen.launch
     market = replace(market, covariates=np.column_stack([market.covariates, is_future]))
     rates = layout.rates(np.array(state["theta"] if draw is None else state["theta_draws"][draw]))

@@ -30,6 +30,7 @@ class Rates:
     loading: Floats
     shape: Floats
     effects: Floats
+    renewal: Floats  # by billing cycle, the log factor on churn in the months when it renews
     ever: Floats  # the shares ever acquired, and ever reacquired after a loss
     selection: Floats  # the slope on z of the log-odds of being in the panel
 
@@ -53,6 +54,7 @@ class Layout:
     """
 
     covariates: tuple[str, ...] = ()
+    renewal_cycles: tuple[int, ...] = ()
     tied: bool = False
     selection: bool = False
     opening: bool = False
@@ -87,7 +89,11 @@ class Layout:
         if self.selection:
             found += [Parameter(f"selection_{process}", "identity", 0.0, 1.0) for process in PROCESSES]
         if self.opening:
-            found += [Parameter("opening_churn_scale", "log", -3.5, 2.0)]
+            found += [
+                Parameter("opening_churn_scale", "log", -3.5, 2.0),
+                Parameter("opening_churn_shape", "log", 0.0, 0.3),
+            ]
+        found += [Parameter(f"renewal_effect_{months}", "identity", 2.0, 3.0) for months in self.renewal_cycles]
         return found
 
     @cached_property
@@ -102,6 +108,8 @@ class Layout:
     def _held(self) -> dict[str, float]:
         links = {p.name: p.link for p in self.parameters if not p.name.startswith(("correlation", "selection"))}
         held = {}
+        if not self.free:
+            raise InputError("setting customer_base.fixed", "it fixes every parameter", "Leave one to estimate")
         for name, value in self.fixed.items():
             place = f"setting customer_base.fixed.{name}"
             if name not in links:
@@ -144,11 +152,12 @@ class Layout:
         if self.opening:
             log_scale.append(values["opening_churn_scale"])
             loading.append(loading[1])
-            shape.append(zero + 1)
+            shape.append(np.exp(values["opening_churn_shape"]))
             effects.append(effects[1])
+        renewal = stack([values[f"renewal_effect_{months}"] for months in self.renewal_cycles])
         ever = 1 / (1 + np.exp(-stack([values["ever_acquired"], values["ever_reacquired"]])))
         selection = stack([values.get(f"selection_{p}", zero) for p in PROCESSES[: self.dimensions]])
-        return Rates(stack(log_scale), stack(loading), stack(shape), stack(effects), ever, selection)
+        return Rates(stack(log_scale), stack(loading), stack(shape), stack(effects), renewal, ever, selection)
 
     def pull_back(self, theta: Floats, by_rates: Rates) -> Floats:
         """The gradient by `theta`, from that by each primitive (complex-step differentiation)."""

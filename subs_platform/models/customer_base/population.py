@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 from subs_platform.models.arrays import Floats, Map
 from subs_platform.models.customer_base import flow_kernels as kernels
-from subs_platform.models.customer_base.flow_kernels import INITIAL_ADD, INITIAL_LOSS, OPENING_LOSS
+from subs_platform.models.customer_base.flow_kernels import INITIAL_ADD, INITIAL_LOSS, OPENING_LOSS, REPEAT_LOSS
 from subs_platform.models.customer_base.market import Market
 from subs_platform.models.customer_base.parameters import Rates
 
@@ -65,7 +65,10 @@ class Population:
         self.rates, self.market, self.draws, self.map = rates, market, draws, map
         rows, self.levels = market.levels
         elapsed = np.arange(market.months + 1.0)
-        self.step = np.diff(elapsed ** rates.shape[:, None], axis=1)
+        self.baseline = np.diff(elapsed ** rates.shape[:, None], axis=1)
+        self.renews = elapsed[1:] % np.array(market.renewal_cycles)[:, None] == 0
+        self.step = self.baseline.copy()
+        self.step[[INITIAL_LOSS, REPEAT_LOSS]] *= np.exp(rates.renewal @ self.renews)
         self.effect = np.exp(rates.effects @ rows.T)
         self.rate = np.exp(rates.log_scale[:, None] + rates.loading @ draws.z)
         self.counted = (np.arange(market.months) >= market.counted_from)[:, None]

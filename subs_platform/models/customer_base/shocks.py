@@ -60,7 +60,7 @@ def cholesky(covariance: Floats) -> Floats:
     return linalg.cholesky(covariance + np.diag(np.abs(np.diag(covariance)) * 1e-9), lower=True)
 
 
-def estimate_sizes(shocks: Shocks, other_noise: Floats, residuals: Floats, periods_of: Floats) -> Floats:
+def estimate_sizes(shocks: Shocks, other_noise: Floats, residuals: Floats, periods_of: np.ndarray) -> Floats:
     """The most probable shock sizes, given the residuals of the latest figures and their other noise."""
     recent = np.sort(np.argsort(periods_of, kind="stable")[-_MOST_FIGURES:])
     shocks = replace(shocks, effects=shocks.effects[:, :, recent])

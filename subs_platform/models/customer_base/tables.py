@@ -20,7 +20,7 @@ def told_measures(evidence: Evidence) -> tuple[str, ...]:
     return TOTALS if evidence.layout.tied else MEASURES
 
 
-def long_table(stops: Ints, measures: tuple[str, ...], **columns: Floats) -> pd.DataFrame:
+def long_table(stops: Ints, measures: tuple[str, ...], **columns: np.ndarray) -> pd.DataFrame:
     """A row per period and measure, from arrays by measure and period."""
     keys = {"period_end": np.repeat(last_days(stops - 1), len(measures)), "measure": np.tile(measures, len(stops))}
     return pd.DataFrame(keys | {name: values[: len(measures)].T.ravel() for name, values in columns.items()})

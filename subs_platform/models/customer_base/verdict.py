@@ -1,22 +1,45 @@
 """Whether a fit can be believed, in words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from subs_platform.models.customer_base.evidence import Evidence
+from subs_platform.models.customer_base.holdout import Forecast
+from subs_platform.models.customer_base.months import TOTALS
 from subs_platform.models.result import Status
 
 _FEWEST_MONTHS = 24
 _FEWEST_ORIGINS = 3
 _LOWEST_COVERAGE = 0.7
-_LARGEST_MAPE = 10.0
+_LARGEST_MAPE = {"subscribers": 10.0, "adds": 25.0, "losses": 25.0}
+_WIDEST = 0.3
 _LARGEST_INTEGRATION_ERROR = 0.03
 
 
 def judge(
-    evidence: Evidence, accuracy: pd.DataFrame, origins: int, integration_error: float
+    evidence: Evidence, forecast: Forecast, accuracy: pd.DataFrame, origins: int, integration_error: float
 ) -> tuple[Status, str, str]:
     """The status, its reason and its remedy."""
+    doubts = [
+        *evidence.caveats.doubts,
+        *_gaps_in_the_data(evidence, origins),
+        *_poor_forecasts(evidence, forecast, accuracy),
+    ]
+    if integration_error > _LARGEST_INTEGRATION_ERROR:
+        reason = f"Averaging over customers' rates leaves a numerical error of {integration_error:.1%}."
+        doubts.append((reason, "Raise customer_base.integration_draws."))
+    if doubts:
+        reasons, remedies = zip(*doubts, strict=True)
+        return Status.WEAK, " ".join(reasons), " ".join(dict.fromkeys(remedies))
+    basis = "billing" if evidence.source == "billing" else "disclosures"
+    if evidence.source == "disclosures" and evidence.panel:
+        basis += " and individual records"
+    return Status.FITTED, f"Fitted to {basis}, and tested from {origins} past dates.", ""
+
+
+def _gaps_in_the_data(evidence: Evidence, origins: int) -> list[tuple[str, str]]:
     doubts = []
     if not evidence.splits_flows:
         doubts.append(
@@ -48,25 +71,20 @@ def judge(
                 f"Testing takes {_FEWEST_ORIGINS}: add history, or raise customer_base.holdout_origins.",
             )
         )
-    record = accuracy[(accuracy["method"] == "published") & (accuracy["measure"] == "subscribers")]
-    for mape, coverage in record[["mape", "coverage"]].to_numpy():
-        if mape > _LARGEST_MAPE or coverage < _LOWEST_COVERAGE:
-            doubts.append(
-                (
-                    f"Past forecasts of subscribers were off by {mape:.1f}%, and {coverage:.0%} fell in their interval.",
-                    "If an event such as a price change explains that, add it as a covariate.",
-                )
-            )
-    if integration_error > _LARGEST_INTEGRATION_ERROR:
-        doubts.append(
-            (
-                f"Averaging over customers' rates leaves a numerical error of {integration_error:.1%}.",
-                "Raise customer_base.integration_draws.",
-            )
-        )
-    if doubts:
-        return Status.WEAK, " ".join(reason for reason, _ in doubts), " ".join(remedy for _, remedy in doubts)
-    basis = "billing" if evidence.source == "billing" else "disclosures"
-    if evidence.source == "disclosures" and evidence.panel:
-        basis += " and individual records"
-    return Status.FITTED, f"Fitted to {basis}, and tested from {origins} past dates.", ""
+    return doubts
+
+
+def _poor_forecasts(evidence: Evidence, forecast: Forecast, accuracy: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    remedy = "If an event such as a price change disturbed the past, add it as a covariate."
+    published = forecast.methods["published"]
+    record = accuracy[accuracy["method"] == "published"].set_index("measure")
+    for measure, size in zip(TOTALS, published.mean(axis=1), strict=True):
+        if measure in record.index:
+            mape, coverage = record.loc[measure, ["mape", "coverage"]]
+            chance = 100 / np.sqrt(max(size, 1))  # small counts miss by this much however good the model
+            if mape > _LARGEST_MAPE[measure] + chance or coverage < _LOWEST_COVERAGE:
+                missed = f"Past forecasts of {measure} were off by {mape:.1f}%"
+                yield f"{missed}, and {coverage:.0%} fell in their interval.", remedy
+    step = min(12 // evidence.periods.length, published.shape[1]) - 1
+    if (margin := forecast.margin[0, step]) > _WIDEST * max(published[0, 0], published[0, step]):
+        yield f"Within a year, the range for subscribers is already plus or minus {margin:,.0f}.", remedy

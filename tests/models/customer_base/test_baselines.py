@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from businesses import PUBLIC_DATA, needs_public_data
+
 from subs_platform.models.customer_base.baselines import baselines
 
 

@@ -131,7 +131,10 @@ def test_a_stored_fit_answers_as_the_fresh_one_does(fused):
     for name, table in fused.tables.items():
         pd.testing.assert_frame_equal(stored.tables[name], table, check_exact=True, check_index_type=False)
     pure = fused.tables["customer_flow_variants"].query("method == 'pure_model' and period_end > '2022-12-31'")
-    assert predict(stored)["estimate"].to_numpy() == pytest.approx(pure["estimate"])
+    assert evaluate(stored, RateChange())["estimate"].to_numpy() == pytest.approx(pure["estimate"])
+    assert (
+        predict(stored)["estimate"].tolist() == fused.tables["customer_flows"].query("is_forecast")["estimate"].tolist()
+    )
     more_churn = evaluate(stored, RateChange(churn=1.2), draw=3, months=60).set_index("measure")["change"]
     assert (more_churn["subscribers"] < 0).all() and more_churn["losses"].iloc[0] > 0
 
@@ -166,8 +169,30 @@ def test_an_opening_balance_is_forecast_without_counting_as_adds():
     )
     truth = world.flows.set_index("period_end")
     assert flows(result, "adds")["actual"]["2021":"2022"].tolist() == truth["adds"]["2021":"2022"].tolist()
-    assert flows(result)["actual"]["2020-12-31"] == truth["subscribers"]["2020-12-31"]
+    assert flows(result)["actual"]["2021-01-31"] == truth["subscribers"]["2021-01-31"]
     assert forecast_errors(result, truth["subscribers"])[1] >= 0.8
+
+
+def test_annual_plans_lose_their_customers_at_renewal():
+    rng = np.random.default_rng(0)
+    start = pd.Series(pd.to_datetime("2019-01-01") + pd.to_timedelta(rng.integers(1461, size=3000), unit="D"))
+    end = [day + pd.DateOffset(years=int(years)) for day, years in zip(start, rng.geometric(0.3, 3000), strict=True)]
+    spells = pd.DataFrame({"customer_id": range(3000), "start_date": start, "end_date": end, "cycle_months": 12})
+    curve = quick(Data(spells=spells, as_of=CUT), integration_draws=128).tables["retention_curves"].set_index("months")
+    assert curve["estimate"][11] > 0.99 and curve["lower"][12] < 0.7 < curve["upper"][12]
+
+
+def test_bad_months_that_hit_everyone_do_not_pass_for_seasons():
+    rng, rows, active = np.random.default_rng(0), [], []
+    for month in pd.date_range(LAUNCH, periods=48, freq="MS"):
+        leaves = rng.random(len(active)) < 0.06 * rng.lognormal(0, 0.2)
+        rows += [(start, month) for start, left in zip(active, leaves, strict=True) if left]
+        active = [start for start, left in zip(active, leaves, strict=True) if not left] + [month] * 2000
+    spells = pd.DataFrame(rows + [(start, None) for start in active], columns=["start_date", "end_date"])
+    result = quick(Data(spells=spells.reset_index(names="customer_id"), as_of=CUT), integration_draws=128)
+    # Twelve months a side, each with a shock of 0.2, leave about 0.2 * sqrt(2 / 12) whatever the number of customers.
+    errors = result.estimates.set_index("parameter")["std_error"].filter(like="initial_churn_q")
+    assert errors.to_numpy() == pytest.approx([0.08] * 3, abs=0.035)
 
 
 def test_a_shrinking_company_is_forecast_to_shrink():

@@ -115,8 +115,8 @@ def test_the_panel_likelihood_and_the_moments_given_the_panel_are_exact():
         ({"selection": True}, MARKET, panel(90), True),
         ({"selection": True}, MARKET, panel(None), False),
         (
-            {"opening": True},
-            replace(MARKET, opening=2, counted_from=2, panel_pools=2, return_lag=1),
+            {"opening": True, "renewal_cycles": (2, 3)},
+            replace(MARKET, renewal_cycles=(2, 3), opening=2, counted_from=2, panel_pools=2, return_lag=1),
             panel(1100, [*HISTORIES, (OPENING, 2, 3, NEVER), (OPENING, NEVER)], lag=1),
             False,
         ),

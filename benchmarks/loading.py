@@ -1,0 +1,59 @@
+"""Loading simulated usage from CSV into checked, clean monthly files, against DuckDB's bare read of the same file."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import duckdb
+from measuring import measured
+
+from subs_platform.inputs.schemas import INPUTS
+from subs_platform.settings import Business
+from subs_platform.stages import Stages
+from subs_platform.store import Store
+
+ORDERS = {
+    "by date": "'c' || hash(i) % (:rows // 250) as customer_id, date '2023-01-01' + (i * 730 // :rows)::int as date",
+    "by customer": "'c' || i // 250 as customer_id, date '2023-01-01' + (hash(i) % 730)::int as date",
+}
+
+
+def write_usage(path: Path, rows: int, order: str) -> None:
+    """Most rows are a customer's only one that day, which is the slow case for summing."""
+    cells = ORDERS[order].replace(":rows", str(rows))
+    duckdb.execute(
+        f"copy (select {cells}, hash(i + 1) % 100000 / 100 as quantity from range({rows}) as t(i)) to '{path}'"
+    )
+
+
+def bare_read(path: Path) -> None:
+    duckdb.execute(f"create table usage as from read_csv('{path}')")
+
+
+def load(folder: Path) -> int:
+    stages = Stages(Business.open(folder), Store(folder / "out").open())
+    for table in INPUTS.values():
+        stages.raw(table)
+    stages.scope()
+    stages.usage()
+    return sum(check.passed for check in stages.usage_days())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=50_000_000)
+    rows = parser.parse_args().rows
+    for order in ORDERS:
+        with tempfile.TemporaryDirectory() as name:
+            path = Path(name) / "usage.csv"
+            measured(write_usage, path, rows, order)
+            bare = measured(bare_read, path)[1]
+            _, seconds, memory = measured(load, path.parent)
+        print(
+            f"Sorted {order}: bare {bare:.1f} s, load {seconds:.1f} s, ratio {seconds / bare:.1f}, {memory:.1f} GB",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+"""Print docs/reference.md from the declarations of settings, tables and checks."""
+
+from collections.abc import Iterable, Sequence
+
+from pydantic import BaseModel
+
+from subs_platform.inputs.schemas import CLEAN, INPUTS
+from subs_platform.models.customer_base import Options
+from subs_platform.quality import rules
+from subs_platform.quality.schemas import CHECKS, INPUT_FILES
+from subs_platform.settings import Settings, TableSettings
+from subs_platform.tables import Column
+from subs_platform.warehouse import DERIVED, RUN
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _settings(section: type[BaseModel]) -> str:
+    described = [(name, field) for name, field in section.model_fields.items() if field.description]
+    rows = [
+        (f"`{n}`", "" if f.default in (None, {}, ()) else f"`{f.default}`", f.description or "") for n, f in described
+    ]
+    return _table(["Setting", "Default", "Meaning"], rows)
+
+
+def _columns(columns: Iterable[Column]) -> str:
+    def meaning(column: Column) -> str:
+        choices = f" One of {', '.join(column.choices)}." if column.choices else ""
+        return (
+            column.meaning + choices + ("" if column.default is None else f" Default: {str(column.default).lower()}.")
+        )
+
+    rows = [(f"**`{c.name}`**" if c.required else f"`{c.name}`", c.sql_type, meaning(c)) for c in columns]
+    return _table(["Column", "Type", "Meaning"], rows)
+
+
+def reference() -> str:
+    parts = [
+        "# Reference",
+        "Made by `make reference` from the declarations in the code.",
+        "## Settings",
+        _settings(Settings),
+    ]
+    parts += ["### Under each table's name, such as `[usage]`", _settings(TableSettings)]
+    parts += ["### Under `[customer_base]`", _settings(Options), "## Input tables"]
+    parts.append("Required columns are in bold. Each table is in the warehouse as `raw.<name>` and `clean.<name>`.")
+    for name, table in INPUTS.items():
+        parts += [
+            f"### {name}",
+            table.meaning + (" Any other column is kept." if table.extras else ""),
+            _columns(table.columns),
+        ]
+        if added := CLEAN[name].columns[len(table.columns) :]:
+            parts += [f"`clean.{name}` adds:", _columns(added)]
+    parts.append("## Output tables")
+    for output in sorted((*DERIVED, CHECKS, INPUT_FILES, RUN), key=str):
+        key = f" One row per {', '.join(output.key)}." if output.key else ""
+        parts += [f"### {output}", output.meaning + key, _columns(output.columns)]
+    suites = {
+        "every raw table": rules.RAW_RULES,
+        **{f"clean.{name}": suite for name, suite in rules.CLEAN_RULES.items()},
+        "clean.cycles": rules.CYCLE_RULES,
+        "marts.monthly_metrics": rules.METRIC_RULES,
+        "every model": rules.MODEL_RULES,
+    }
+    checks = [(on, f"`{rule.name}`", rule.severity, rule.meaning) for on, suite in suites.items() for rule in suite]
+    return "\n\n".join([*parts, "## Checks", _table(["On", "Check", "Severity", "What should hold"], checks)])
+
+
+if __name__ == "__main__":
+    print(reference())
