@@ -18,6 +18,9 @@ ORDERS = {
 }
 
 
+duckdb.execute("set enable_progress_bar = false")
+
+
 def write_usage(path: Path, rows: int, order: str) -> None:
     """Most rows are a customer's only one that day, which is the slow case for summing."""
     cells = ORDERS[order].replace(":rows", str(rows))
