@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from subs_assets.results import Events, check_specs, declared, key, stored, verdicts
+from subs_assets.results import Events, check_specs, declared, stored, table_spec, verdicts
 from subs_platform.inputs.raw import Raw
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE, Input
 from subs_platform.marts.schemas import MONTHLY_METRICS
@@ -32,12 +32,8 @@ def _clean_asset(table: Input) -> dg.AssetsDefinition:
 
 
 @dg.multi_asset(
-    specs=[
-        dg.AssetSpec(key(table), deps=map(key, UPSTREAM["clean/cycles"]), description=table.meaning, kinds={"duckdb"})
-        for table in (CYCLES, SPELLS)
-    ],
+    specs=[table_spec(table, UPSTREAM["clean/cycles"]) for table in (CYCLES, SPELLS)],
     check_specs=check_specs("clean/cycles", CYCLE_RULES),
-    group_name="clean",
 )
 def cycles(inputs: InputFolder, warehouse: Warehouse) -> Events:
     with warehouse.stages(inputs) as stages:

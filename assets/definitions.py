@@ -4,8 +4,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from subs_assets import clean, raw
-from subs_assets.customer_base import customer_base
+from subs_assets import clean, models, raw
 from subs_assets.publish import publish
 from subs_assets.usage import usage_asset, usage_days, usage_months
 from subs_resources import Compute, InputFolder, Warehouse
@@ -22,7 +21,7 @@ def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
             *clean.ASSETS,
             usage_asset(usage_months(warehouse.store())),
             usage_days,
-            customer_base,
+            *models.ASSETS,
             publish,
         ],
         jobs=[

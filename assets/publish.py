@@ -2,9 +2,10 @@
 
 import dagster as dg
 
+from subs_assets.models import MARTS
 from subs_assets.results import Events, key
 from subs_platform import warehouse as publishing
-from subs_platform.marts.schemas import CUSTOMER_BASE_MARTS, MONTHLY_METRICS
+from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_resources import InputFolder, Warehouse
 
 _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publishing.REPORT}
@@ -14,7 +15,7 @@ _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publi
     specs=[
         dg.AssetSpec(
             key("published/warehouse"),
-            deps=[key(table) for table in (MONTHLY_METRICS, *CUSTOMER_BASE_MARTS)],
+            deps=[key(table) for table in (MONTHLY_METRICS, *MARTS)],
             description="warehouse.duckdb: a self-contained copy of every table.",
             kinds={"duckdb"},
         ),

@@ -31,6 +31,12 @@ def declared(stage: str, description: str, rules: Sequence[Rule] = ()) -> dict[s
     }
 
 
+def table_spec(table: Table, after: Sequence[str]) -> dg.AssetSpec:
+    """For one of several tables that a stage writes."""
+    deps = map(key, after)
+    return dg.AssetSpec(key(table), deps=deps, description=table.meaning, group_name=table.schema, kinds={"duckdb"})
+
+
 def check_specs(stage: str, rules: Sequence[Rule]) -> list[dg.AssetCheckSpec]:
     return [dg.AssetCheckSpec(rule.name, asset=key(stage), description=rule.meaning) for rule in rules]
 

@@ -26,7 +26,7 @@ def write_company(folder: Path, large: bool) -> Options:
     """The large one has Spotify's shape: 120 months, and 3 million members seen for the last 45."""
     if large:
         world = simulate(
-            {"initial_acquisition_scale": 0.00022},
+            {"initial_acquisition_scale": 0.00028},
             population=12_000_000,
             months=120,
             panel_share=0.25,

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel
 
 from subs_platform.inputs.schemas import CLEAN, INPUTS
-from subs_platform.models.customer_base import Options
+from subs_platform.models import customer_base, flat_rate
 from subs_platform.quality import rules
 from subs_platform.quality.schemas import CHECKS, INPUT_FILES
-from subs_platform.settings import Settings, TableSettings
+from subs_platform.settings import Pricing, Settings, TableSettings
 from subs_platform.tables import Column
+from subs_platform.tariffs import Scenario
 from subs_platform.warehouse import DERIVED, RUN
 
 
@@ -20,7 +21,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _settings(section: type[BaseModel]) -> str:
     described = [(name, field) for name, field in section.model_fields.items() if field.description]
     rows = [
-        (f"`{n}`", "" if f.default in (None, {}, ()) else f"`{f.default}`", f.description or "") for n, f in described
+        (f"`{n}`", "" if f.is_required() or f.default in (None, {}, ()) else f"`{f.default}`", f.description or "")
+        for n, f in described
     ]
     return _table(["Setting", "Default", "Meaning"], rows)
 
@@ -44,7 +46,13 @@ def reference() -> str:
         _settings(Settings),
     ]
     parts += ["### Under each table's name, such as `[usage]`", _settings(TableSettings)]
-    parts += ["### Under `[customer_base]`", _settings(Options), "## Input tables"]
+    sections: dict[str, type[BaseModel]] = {
+        "[customer_base]": customer_base.Options,
+        "[flat_rate]": flat_rate.Options,
+        "[pricing]": Pricing,
+        "[[scenario]]": Scenario,
+    }
+    parts += [*(f"### Under `{name}`\n\n{_settings(section)}" for name, section in sections.items()), "## Input tables"]
     parts.append("Required columns are in bold. Each table is in the warehouse as `raw.<name>` and `clean.<name>`.")
     for name, table in INPUTS.items():
         parts += [
@@ -63,6 +71,7 @@ def reference() -> str:
         **{f"clean.{name}": suite for name, suite in rules.CLEAN_RULES.items()},
         "clean.cycles": rules.CYCLE_RULES,
         "marts.monthly_metrics": rules.METRIC_RULES,
+        "marts.scenario_results": rules.SCENARIO_RULES,
         "every model": rules.MODEL_RULES,
     }
     checks = [(on, f"`{rule.name}`", rule.severity, rule.meaning) for on, suite in suites.items() for rule in suite]

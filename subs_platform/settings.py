@@ -13,8 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
-from subs_platform.models import customer_base
+from subs_platform.models import customer_base, flat_rate
 from subs_platform.models.catalogue import MODELS
+from subs_platform.tariffs.scenarios import CURRENT, Scenario
 
 FILE_NAME = "subs.toml"
 _Positive = Annotated[float, Field(gt=0)]
@@ -46,6 +47,20 @@ class TableSettings(_Section):
         return pattern
 
 
+class Pricing(_Section):
+    objective: Literal["revenue"] = Field("revenue", description="What the best price maximises.")
+    fee_range: tuple[_Positive, _Positive] | None = Field(
+        None, description="Where the search may look: `[5, 40]`. Default: from half to twice today's fee."
+    )
+
+    @field_validator("fee_range")
+    @classmethod
+    def _rises(cls, fees: tuple[float, float] | None) -> tuple[float, float] | None:
+        if fees and fees[0] >= fees[1]:
+            raise ValueError("should be the lowest fee and then a higher one")
+        return fees
+
+
 class Settings(_Section):
     seed: int = Field(0, ge=0, description="Seeds every random draw.")
     as_of: _Day | None = Field(None, description="Later rows are ignored. Default: the last day of activity.")
@@ -69,6 +84,9 @@ class Settings(_Section):
     panel: TableSettings = TableSettings()
     prospects: TableSettings = TableSettings()
     customer_base: Annotated[customer_base.Options, Field(default_factory=customer_base.Options)]
+    flat_rate: Annotated[flat_rate.Options, Field(default_factory=flat_rate.Options)]
+    pricing: Pricing = Pricing()
+    scenario: tuple[Scenario, ...] = ()
 
     @field_validator("timezone")
     @classmethod
@@ -93,6 +111,9 @@ class Settings(_Section):
     def _consistent(self) -> Self:
         if self.as_of and self.history_start and self.history_start > self.as_of:
             raise ValueError("history_start is after as_of")
+        names = [CURRENT, *(scenario.name for scenario in self.scenario)]
+        if taken := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"the scenario name {taken[0]!r} is taken: each needs its own, and {CURRENT} is today's")
         for name, table in INPUTS.items():
             given = self.table(name)
             numbers = [column.name for column in table.columns if column.kind == "number"]
@@ -141,9 +162,10 @@ def _explained(path: Path, error: Any) -> InputError:
     place = f"{path}, setting {'.'.join(map(str, error['loc']))}" if name != "" else str(path)
     if error["type"] != "extra_forbidden":
         message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        cause = f"{error['input']!r} {message}" if name != "" else message
+        cause = message if isinstance(error["input"], dict) else f"{error['input']!r} {message}"
         return InputError(place, cause, "Correct it; docs/reference.md lists every setting")
     section: Any = Settings.model_fields[sections[0]].annotation if sections else Settings
+    section = Scenario if sections[:1] == ["scenario"] else section
     if close := difflib.get_close_matches(name, section.model_fields, n=1):
         remedy = f"Write {close[0]} if that is what you meant"
     elif name in Settings.model_fields:

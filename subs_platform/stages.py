@@ -7,6 +7,7 @@ inputs it saw and of its checks, and no stage builds on one that failed or is ou
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import pyarrow as pa
 
@@ -15,7 +16,7 @@ from subs_platform.errors import InputError
 from subs_platform.inputs import clean, raw, scope, usage
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SPELLS, Input
 from subs_platform.inputs.scope import Scope
-from subs_platform.marts import customer_base, fits
+from subs_platform.marts import bills, customer_base, fits, flat_rate, scenarios
 from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_platform.models.arrays import Map
 from subs_platform.models.result import FORMAT_VERSION
@@ -35,6 +36,19 @@ UPSTREAM: dict[str, tuple[str, ...]] = {
     "clean/cycles": ("clean/billing", "clean/plans", "clean/usage", "clean/usage_days"),
     "marts/monthly_metrics": ("clean/cycles", "clean/disclosures"),
     "models/customer_base": ("clean/cycles", "clean/disclosures", "clean/panel", "clean/prospects", "clean/shifters"),
+    **dict.fromkeys(
+        ("marts/expected_leisure", "models/flat_rate"),
+        ("clean/cycles", "clean/usage", "clean/usage_days", "clean/customers", "clean/shifters"),
+    ),
+    "marts/scenario_results": ("clean/cycles", "models/flat_rate"),
+}
+_FITS = {"customer_base": customer_base.fit_customer_base, "flat_rate": flat_rate.fit_flat_rate}
+# The settings that results depend on. No fit depends on a scenario, so adding one refits nothing.
+_OWN_SETTINGS = {
+    "models/customer_base": {"models", "seed", "customer_base"},
+    "marts/expected_leisure": {"models", "flat_rate"},
+    "models/flat_rate": {"models", "seed", "flat_rate", "pricing"},
+    "marts/scenario_results": {"models", "seed", "flat_rate", "pricing", "scenario"},
 }
 _CLEANING = {"as_of", "currency", "fx", "history_start", "trial_days", "grace_days", "grain"}
 
@@ -89,6 +103,9 @@ class Stages:
     def cycles(self) -> list[Check]:
         with self._stage("clean/cycles") as (con, _):
             clean.write_cycles(con, self.store)
+            bills.show_invoices(con)
+            for scenario in self.business.settings.scenario:  # a wrong one should stop the run before any fitting
+                scenario.menu(bills.todays_menu(con))
             checks = validate(con, "derived", "cycles", rules.CYCLE_RULES) if self._has("billing") else []
         return self._record("clean/cycles", checks)
 
@@ -99,17 +116,23 @@ class Stages:
             checks = validate(con, "derived", "monthly_metrics", rules.METRIC_RULES) if self._has("billing") else []
         return self._record(name, checks)
 
-    def customer_base(self, map: Map = map) -> list[Check]:
+    def model(self, model: str, map: Map = map) -> list[Check]:
         settings = self.business.settings
-        with self._stage(name := "models/customer_base") as (con, covered):
-            _, checks = fits.run_model(
-                con,
-                settings,
-                self.store,
-                "customer_base",
-                f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}",
-                lambda: customer_base.fit_customer_base(con, settings, self.store, covered, map),
-            )
+        with self._stage(name := f"models/{model}") as (con, covered):
+            key = f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}"
+            fit = partial(_FITS[model], con, settings, self.store, covered, map)
+            checks = fits.run_model(con, settings, self.store, model, key, fit)
+        return self._record(name, checks)
+
+    def expected_leisure(self) -> list[Check]:
+        with self._stage(name := "marts/expected_leisure") as (con, covered):
+            flat_rate.write_expected_leisure(con, self.business.settings, self.store, covered)
+        return self._record(name, [])
+
+    def scenario_results(self) -> list[Check]:
+        with self._stage(name := "marts/scenario_results") as (con, _):
+            scenarios.write_scenarios(con, self.business.settings, self.store)
+            checks = validate(con, "derived", "scenario_results", rules.SCENARIO_RULES) if self._has("billing") else []
         return self._record(name, checks)
 
     def require(self, names: Iterable[str]) -> list[Check]:
@@ -148,7 +171,7 @@ class Stages:
         if schema == "raw":
             stamp = (self.store.load(name) or {}).get("stamp")
             return digest(stamp, settings.table(table).model_dump(), settings.timezone, settings.max_unreadable_share)
-        own = {table, "seed", "models"} if schema == "models" else set()
+        own = _OWN_SETTINGS.get(name, set())
         return digest(
             __version__, [self._stamp(source) for source in _RAW], settings.model_dump(include=_CLEANING | own)
         )

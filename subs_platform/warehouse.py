@@ -10,13 +10,21 @@ from subs_platform import __version__
 from subs_platform.inputs.raw import Raw, as_read
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE_DAYS
 from subs_platform.marts import fits
-from subs_platform.marts.schemas import MODEL_MARTS, MODEL_STATUS, MONTHLY_METRICS
+from subs_platform.marts.schemas import (
+    EXPECTED_LEISURE,
+    MODEL_MARTS,
+    MODEL_STATUS,
+    MONTHLY_METRICS,
+    SCENARIO_GAPS,
+    SCENARIO_RESULTS,
+)
 from subs_platform.models.catalogue import MODELS, skipped
+from subs_platform.models.result import Status
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import CHECKS, EXCLUDED_ROWS, INPUT_FILES, REJECTED_ROWS, ROW_COUNTS
 from subs_platform.sql import literal, quoted
 from subs_platform.stages import UPSTREAM, Stages
-from subs_platform.store import FORMAT_VERSION, Connection, conformed, replacing
+from subs_platform.store import FORMAT_VERSION, Connection, conformed, empty, replacing
 from subs_platform.tables import Column, Table
 
 WAREHOUSE, REPORT = "warehouse.duckdb", "report.html"
@@ -40,6 +48,9 @@ DERIVED = (
     SPELLS,
     MONTHLY_METRICS,
     *MODEL_MARTS.values(),
+    EXPECTED_LEISURE,
+    SCENARIO_RESULTS,
+    SCENARIO_GAPS,
     REJECTED_ROWS,
     EXCLUDED_ROWS,
     ROW_COUNTS,
@@ -54,7 +65,7 @@ def publish(stages: Stages) -> None:
     version = out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
     with stages.store.connect() as con, replacing(out / REPORT) as report:
         tables = show_all(con, stages, checks)
-        page = render(con, stages.business.folder.name, fits.current_fit(stages.store, "customer_base"))
+        page = render(con, stages.business.folder.name, fits.current_fits(stages.store))
         report.write_text(page, encoding="utf-8")
         with replacing(version) as draft:
             _build(con, tables, draft)
@@ -73,6 +84,8 @@ def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table
         tables.append(table)
     present = fits.tables_present(store)
     results = [skipped(name, present, settings.models) or fits.current_fit(store, name) for name in MODELS]
+    if any(result.model == "flat_rate" and result.status == Status.FAILED for result in results):
+        con.execute(f"create or replace view {EXPECTED_LEISURE} as {empty(EXPECTED_LEISURE)}")
     files = [(raw.table, file["name"], file["sha256"], file["rows"]) for raw in raws for file in raw.files]
     frames = {
         MODEL_STATUS: pd.concat([fits.status_row(result) for result in results]),

@@ -51,8 +51,10 @@ class Loaded:
         return self
 
     def publish(self):
-        self._keep(self.stages.customer_base())
-        warehouse.publish(self.stages)
+        stages = self.stages
+        self._keep(stages.model("customer_base") + stages.model("flat_rate"))
+        self._keep(stages.expected_leisure() + stages.scenario_results())
+        warehouse.publish(stages)
         return self
 
     def rows(self, query):

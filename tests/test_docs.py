@@ -2,8 +2,8 @@ import re
 import tomllib
 
 import pytest
-
 from businesses import ROOT
+
 from subs_platform.reference import reference
 from subs_platform.settings import Settings
 
@@ -11,7 +11,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
-    return [code for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)]
+    return [
+        code
+        for page in PAGES
+        for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+    ]
 
 
 def test_the_reference_page_is_up_to_date():

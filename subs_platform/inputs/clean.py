@@ -65,6 +65,6 @@ def write_accounts(con: Connection, store: Store, raw: Raw, kept: int, late: int
 
 def write_cycles(con: Connection, store: Store) -> None:
     store.show(con, PLANS, CLEAN["billing"], CLEAN["usage"], USAGE_DAYS)
-    con.execute(script("inputs", "plan_versions") + script("inputs", "cycles"))
+    con.execute("".join(script("inputs", name) for name in ("plan_versions", "calendar", "cycles")))
     store.write(con, SPELLS, "from customer_spells order by customer_id, spell")
     store.write(con, CYCLES, "from cycles_with_usage order by customer_id, cycle_start, subscription_id")

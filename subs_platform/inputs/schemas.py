@@ -68,7 +68,13 @@ PLANS = Input(
     (
         Column("plan_id", "text", "The plan.", required=True),
         Column("fee", "number", "Money per cycle and seat.", required=True, minimum=0),
-        Column("allowance", "number", "Usage included per cycle; blank or inf if unlimited.", default=inf, minimum=0),
+        Column(
+            "allowance",
+            "number",
+            "Usage included per cycle and seat; blank or inf if unlimited.",
+            default=inf,
+            minimum=0,
+        ),
         Column("overage_price", "number", "Money per overage_unit beyond the allowance.", minimum=0),
         Column("speed", "number", "The connection's speed, in any one unit.", minimum=0),
         Column("free_off_peak", "flag", "Off-peak usage is free.", default=False),
@@ -87,8 +93,10 @@ PLANS = Input(
             default="charge",
             choices=("charge", "throttle", "stop"),
         ),
-        Column("rollover", "flag", "Unused allowance carries into the next cycle.", default=False),
-        Column("tiers", "text", "Tiered prices, kept as text."),
+        Column("rollover", "flag", "Unused allowance lasts one more cycle.", default=False),
+        Column(
+            "tiers", "text", "Rising usage thresholds, each with the overage price from there on: 200:0.5; 500:0.2."
+        ),
         Column("reprices_existing", "flag", "Existing customers move to this version at renewal.", default=False),
     ),
     key=("provider", "plan_id", "available_from"),
@@ -161,6 +169,7 @@ CLEAN: dict[str, Table] = {
     "billing": BILLING.plus(
         Column("plan_joined", "date", "The day the customer took this plan, which fixes its version."),
         Column("price_is_fee", "flag", "True where the row gave no price, so that the plan's fee applies."),
+        Column("list_price_is_fee", "flag", "The same for list_price."),
         Column("revision", "count", "1, or the place in the file among rows that start on the same day."),
     ),
 }
@@ -199,7 +208,17 @@ CYCLES = Table(
         Column("price", "number", "Money per whole cycle, not prorated."),
         Column("usage", "number", "Usage on the days that the log covers; null if it covers none."),
         Column("subscription_id", "text", "The subscription."),
+        Column("list_price", "number", "Money per whole cycle, before discounts."),
+        Column("seats", "number", "The number of seats."),
+        Column("test_arm", "text", "The arm of a randomised price test."),
+        Column("currency", "text", "The currency billed in."),
+        Column("plan_version", "date", "The available_from of the plan's version in force."),
+        Column("cycle", "text", f"The billing cycle: {_CYCLE}."),
         Column("cycle_months", "number", "Months in a whole cycle."),
+        Column("renews_on", "date", "The next renewal, whether or not the subscription lasted until then."),
+        Column("off_peak_usage", "number", "The part of usage that is off-peak."),
+        Column("in_network_usage", "number", "The part of usage that is in the network."),
+        Column("off_peak_in_network_usage", "number", "The part of usage that is both."),
         Column("is_complete", "flag", "True if the cycle ran its whole length by as_of."),
         Column("usage_is_complete", "flag", "True if the usage log covers all of its days."),
     ),

@@ -9,7 +9,7 @@ from subs_platform.errors import InputError
 from subs_platform.inputs.raw import Raw
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.marts.schemas import ESTIMATES, MODEL_MARTS, MODEL_STATUS
-from subs_platform.models.catalogue import skipped
+from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Fit, Status
 from subs_platform.quality.checks import Check, validate
 from subs_platform.quality.rules import MODEL_RULES
@@ -26,7 +26,7 @@ def tables_present(store: Store) -> list[str]:
 
 def run_model(
     con: Connection, settings: Settings, store: Store, model: str, key: str, fit: Callable[[], Fit]
-) -> tuple[Fit, list[Check]]:
+) -> list[Check]:
     """`key` names the inputs, so a fit stored under it is reused."""
     path = store.root / "fits" / model / f"{key}.json"
     result = skipped(model, tables_present(store), settings.models)
@@ -51,7 +51,11 @@ def run_model(
     with replacing(path) as draft:
         draft.write_text(result.to_json(), encoding="utf-8")
     store.save(f"fits/{model}", {"current": path.name})
-    return result, [] if result.status == Status.SKIPPED else checks
+    return [] if result.status == Status.SKIPPED else checks
+
+
+def current_fits(store: Store) -> dict[str, Fit]:
+    return {name: current_fit(store, name) for name, entry in MODELS.items() if entry.is_built}
 
 
 def current_fit(store: Store, model: str) -> Fit:

@@ -119,20 +119,61 @@ CUSTOMER_BASE_MARTS = (
         *_interval("estimate"),
     ),
 )
-_DEMAND_MARTS = (
+EXPECTED_LEISURE = _mart(
+    "expected_leisure",
+    "The usage stage of flat_rate: the leisure that each customer can expect, subscribed or not.",
+    [_CUSTOMER, _MONTH],
+    _number("expected_leisure", "In the unit of usage or, with types, in that of a half-normal shock."),
+)
+_PRICE = _number("price", "Money per month.")
+_SHARE = _number("share", "The share who would subscribe in a month, of all who ever have."), *_interval("share")
+_EXTRAPOLATED = Column("extrapolated", "flag", "True if the price lies outside what the data supports.")
+FLAT_RATE_MARTS = (
+    _mart("demand_curve", "Demand for the flat-rate plan.", [_SEGMENT, _PRICE], *_SHARE, _EXTRAPOLATED),
+    _mart("nonparametric_demand", "Demand near today's price, with no assumed shape.", [_PRICE], *_SHARE),
     _mart(
-        "expected_leisure",
-        "Leisure expected by each customer (flat_rate).",
-        [_CUSTOMER, _MONTH],
-        _number("expected_leisure", "Expected leisure in the month, in the unit of usage."),
+        "demand_sensitivity",
+        "The elasticity under other controls, and without each source of variation.",
+        [Column("variant", "text", "What was changed.")],
+        _number("elasticity", "The percent change in subscribers per percent change in price."),
+        _number("std_error", "Its standard error, from the subscription stage alone."),
     ),
     _mart(
-        "demand_curve",
-        "Demand for a flat-rate plan (flat_rate).",
-        [_SEGMENT, _number("price", "Money per month.")],
-        _number("share", "The share who would subscribe."),
-        *_interval("share"),
+        "demand_calibration",
+        "Choices of held-out customers against those predicted for them.",
+        [_count("fifth", "1 to 5, by predicted chance of subscribing.")],
+        _count("choices", "Customer-months."),
+        _number("predicted", "The share predicted to subscribe."),
+        _number("actual", "The share who did."),
+        _number("std_error", "The standard error of the difference."),
     ),
+    _mart(
+        "counterfactual_prices",
+        "The best prices that each fitted model finds. A weak one recommends none.",
+        [_MODEL, Column("objective", "text", "What is maximised."), _SEGMENT, _PLAN],
+        _number("fee", "Money per cycle."),
+        _number("allowance", "Usage included per cycle."),
+        _number("overage_price", "Money per overage unit."),
+        _number("gain", "The gain over today's price, in money per month and present subscriber."),
+        *_interval("gain", "gain_"),
+        _EXTRAPOLATED,
+        Column("is_at_limit", "flag", "True if the search stopped at an end of fee_range."),
+    ),
+)
+_SCENARIO = Column("scenario", "text", "The scenario; current is today's menu.")
+SCENARIO_RESULTS = _mart(
+    "scenario_results",
+    "Outcomes per member of today's base and month, leavers counting as zero. Model rebill assumes no response.",
+    [_SCENARIO, _MODEL, Column("measure", "text", "subscribers, usage, revenue, overage_revenue or consumer_surplus.")],
+    _number("estimate", "A share, usage or money, as the measure says."),
+    *_interval("estimate"),
+    _number("change", "The difference from current."),
+    *_interval("change", "change_"),
+)
+SCENARIO_GAPS = _mart(
+    "scenario_gaps", "Why a model has no result for a scenario.", [_SCENARIO, _MODEL], Column("reason", "text", "Why.")
+)
+_AWAITING_THEIR_MODELS = (
     _mart(
         "type_weights",
         "The distribution of customer types (type_mixture).",
@@ -156,29 +197,8 @@ _DEMAND_MARTS = (
         _number("eta", "Usage given up per unit of price."),
         *(_number(f"{name}_std_error", f"The standard error of {name}.") for name in ("mu", "sigma", "eta")),
     ),
-    _mart(
-        "scenario_results",
-        "Outcomes under other menus, per member of today's base and month.",
-        [
-            Column("scenario", "text", "The scenario; current is today's menu."),
-            _MODEL,
-            Column("measure", "text", "subscribers, usage, revenue, overage_revenue, profit or consumer_surplus."),
-        ],
-        _number("estimate", "A share, usage or money, as the measure says."),
-        *_interval("estimate"),
-        _number("change", "The difference from current."),
-        *_interval("change", "change_"),
-    ),
-    _mart(
-        "counterfactual_prices",
-        "The best prices that each model finds.",
-        [_MODEL, Column("objective", "text", "revenue, profit or customer_value."), _SEGMENT, _PLAN],
-        _number("fee", "Money per cycle."),
-        _number("allowance", "Usage included per cycle."),
-        _number("overage_price", "Money per overage unit."),
-        _number("gain", "The objective's gain over today's menu."),
-        *_interval("gain", "gain_"),
-        Column("extrapolated", "flag", "True if the prices lie outside what the data supports."),
-    ),
 )
-MODEL_MARTS = {table.name: table for table in (MODEL_STATUS, ESTIMATES, *CUSTOMER_BASE_MARTS, *_DEMAND_MARTS)}
+MODEL_MARTS = {
+    table.name: table
+    for table in (MODEL_STATUS, ESTIMATES, *CUSTOMER_BASE_MARTS, *FLAT_RATE_MARTS, *_AWAITING_THEIR_MODELS)
+}

@@ -16,7 +16,7 @@ class Entry:
 _METERED = (("usage", "billing", "plans"),)
 MODELS = {
     "customer_base": Entry("subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",)), True),
-    "flat_rate": Entry("willingness to pay for a flat-rate plan", (("usage", "billing", "shifters"),)),
+    "flat_rate": Entry("willingness to pay for a flat-rate plan", (("usage", "billing"),), True),
     "type_mixture": Entry("demand under allowances and overage", _METERED),
     "quota_dynamics": Entry("how each user paces a quota", _METERED),
     "bill_shock": Entry("overage from misjudged usage", _METERED),

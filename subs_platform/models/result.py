@@ -1,7 +1,7 @@
 """The one result shape of all models, and its stored form."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
@@ -20,6 +20,14 @@ class Status(StrEnum):
     NOT_IDENTIFIED = "not_identified"
     SKIPPED = "skipped"
     FAILED = "failed"
+
+
+def verdict(doubts: Sequence[tuple[str, str]], if_none: str) -> tuple[Status, str, str]:
+    """The status, reason and remedy of a fit. Each doubt is a reason and a remedy, and any makes it weak."""
+    if not doubts:
+        return Status.FITTED, if_none, ""
+    reasons, remedies = zip(*doubts, strict=True)
+    return Status.WEAK, " ".join(reasons), " ".join(dict.fromkeys(remedies))
 
 
 class CannotFit(Exception):
@@ -45,6 +53,11 @@ class Fit:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     state: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def fitted_state(self) -> Mapping[str, Any]:
+        if not self.state:
+            raise InputError(self.model, f"this fit is {self.status} and has no parameters", self.remedy.rstrip("."))
+        return self.state
 
     def to_json(self) -> str:
         stored = {item.name: getattr(self, item.name) for item in fields(self)}

@@ -122,12 +122,19 @@ _OWN_RULES = {
     ],
     "plans": [
         _rule(
+            "terms_are_readable",
+            "error",
+            "Tiers are thresholds with prices, and overage_unit is positive.",
+            "{n} plan(s) have unreadable tiers, or an overage_unit of 0",
+            "Write tiers as rising usage thresholds with the overage price from each on, such as 200:0.5; 500:0.2",
+        ),
+        _rule(
             "overage_is_priced",
             "warn",
             "Plans that charge beyond an allowance have an overage price.",
             "{n} plan(s) have an allowance but no overage price",
             "Add overage_price, or set at_limit",
-        )
+        ),
     ],
     "disclosures": [
         _rule(
@@ -209,6 +216,18 @@ CYCLE_RULES = (
         "All usage falls within a subscription or its trial.",
         "{n} row(s) of clean.usage fall outside any spell",
         "They belong to no cycle. If many do, compare the tables' ids",
+    ),
+    _rule(
+        "bills_match_invoices",
+        "warn",
+        "Bills recomputed from the plans are within 2% of what was invoiced.",
+        "recomputed bills are over 2% from the invoices, so the tariff may be misread",
+        "Check the plans' units, rounding and tiers, and that invoiced is before tax",
+    ),
+)
+SCENARIO_RULES = (
+    _rule(
+        "todays_menu_changes_nothing", "error", "Today's menu is no change.", "{n} result(s) for current change", _BUG
     ),
 )
 METRIC_RULES = (

@@ -112,3 +112,24 @@ def metric_chart(metrics: pd.DataFrame, columns: dict[str, str], title: str) -> 
     axes.set_ylim(bottom=0)
     _by_date(axes)
     return _figure(axes, title)
+
+
+def price_chart(curve: pd.DataFrame, today: float, title: str, points: pd.DataFrame | None = None) -> Markup:
+    """`curve` has price, estimate, lower, upper and extrapolated. `points` is the same without an assumed shape."""
+    axes = _axes()
+    axes.plot(curve["price"], curve["estimate"], ":", color=BLUE, linewidth=1.6, label="Extrapolated")
+    axes.plot(
+        curve["price"],
+        curve["estimate"].mask(curve["extrapolated"]),
+        color=BLUE,
+        linewidth=2.4,
+        label="Within the data",
+    )
+    _band(axes, curve["price"], curve, BLUE)
+    if points is not None:
+        axes.plot(points["price"], points["share"], "o", color=ORANGE, markersize=3, label="With no assumed shape")
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    axes.axvline(today, color=INK, linewidth=0.8)
+    axes.annotate(" today", (today, 0.03), xycoords=("data", "axes fraction"), fontsize=8)
+    axes.set_ylim(bottom=0)
+    return _figure(axes, title)

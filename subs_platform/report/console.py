@@ -4,12 +4,13 @@ import textwrap
 from pathlib import Path
 
 from subs_platform.inputs.schemas import SCOPE
-from subs_platform.marts.fits import current_fit, tables_present
+from subs_platform.marts.fits import current_fits, tables_present
 from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Status
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import ROW_COUNTS
 from subs_platform.report.findings import customer_base_findings
+from subs_platform.report.pricing import price_findings
 from subs_platform.settings import Business
 from subs_platform.stages import UPSTREAM, Stages
 from subs_platform.store import Store, value
@@ -43,12 +44,9 @@ def input_summary(folder: Path, out: Path) -> str:
 def run_summary(folder: Path, out: Path) -> tuple[str, bool]:
     """The text, and whether a model failed."""
     stages = Stages(Business.open(folder), Store(out.resolve()))
-    fit = current_fit(stages.store, "customer_base")
-    lines = [
-        *_warnings(stages.require(UPSTREAM)),
-        f"\n{fit.model}: {fit.status}",
-        _wrapped(f"{fit.reason} {fit.remedy}"),
-    ]
-    lines += map(_wrapped, customer_base_findings(fit)[:1])
+    lines, fits = _warnings(stages.require(UPSTREAM)), current_fits(stages.store)
+    findings = {"customer_base": customer_base_findings, "flat_rate": price_findings}
+    for name, fit in fits.items():
+        lines += [f"\n{name}: {fit.status}", *map(_wrapped, [f"{fit.reason} {fit.remedy}", *findings[name](fit)[:1]])]
     lines += [f"\nReport:    {out / REPORT}", f"Warehouse: {out / WAREHOUSE}"]
-    return "\n".join(lines), fit.status == Status.FAILED
+    return "\n".join(lines), any(fit.status == Status.FAILED for fit in fits.values())

@@ -34,7 +34,7 @@ def billing_findings(metrics: pd.DataFrame, as_of: object, currency: str | None)
     return found
 
 
-def _range(row: pd.Series, spell: Callable[[float], str]) -> str:
+def in_range(row: pd.Series, spell: Callable[[float], str]) -> str:
     return "" if pd.isna(row["lower"]) else f" (95% range: {spell(row['lower'])} to {spell(row['upper'])})"
 
 
@@ -47,7 +47,7 @@ def customer_base_findings(fit: Fit) -> list[str]:
     base = now["estimate"] if pd.isna(now["actual"]) else now["actual"]
     who = "paying panel members" if fit.diagnostics["source"] == "panel" else "subscribers"
     found = [
-        f"We expect {people(then['estimate'])} {who} by the end of {month(then['period_end'])}{_range(then, people)}, "
+        f"We expect {people(then['estimate'])} {who} by the end of {month(then['period_end'])}{in_range(then, people)}, "
         f"against {people(base)} at the end of {month(now['period_end'])}."
     ]
     if then["lower"] < base < then["upper"]:
@@ -82,7 +82,7 @@ def _retention(fit: Fit) -> list[str]:
         return []
     names = {"all": "customers", "initial": "first-time customers", "repeat": "returning ones"}
     parts = [
-        f"{percent(row['estimate'], 0)} of {names[row['customers']]}{_range(row, lambda share: percent(share, 0))}"
+        f"{percent(row['estimate'], 0)} of {names[row['customers']]}{in_range(row, lambda share: percent(share, 0))}"
         for _, row in curves[curves["months"] == 12].iterrows()
     ]
     basis = (

@@ -7,18 +7,19 @@ import pandas as pd
 
 from subs_platform import __version__
 from subs_platform.models.result import Fit
-from subs_platform.report import charts, findings, words
+from subs_platform.report import charts, findings, pricing, words
 from subs_platform.store import Connection
 
 _SHOWN_REJECTS = 20
 
 
-def render(con: Connection, name: str, fit: Fit) -> str:
+def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
     """`con` shows the warehouse's tables."""
 
     def frame(query: str) -> pd.DataFrame:
         return con.execute(query).df()
 
+    fit, demand = fits["customer_base"], fits["flat_rate"]
     as_of, currency = con.execute("select as_of, currency from clean.scope").fetchall()[0]
     metrics = frame("from marts.monthly_metrics order by month")
     environment = jinja2.Environment(
@@ -37,7 +38,13 @@ def render(con: Connection, name: str, fit: Fit) -> str:
         as_of=as_of,
         version=__version__,
         fit=fit,
-        findings=findings.customer_base_findings(fit) + findings.billing_findings(metrics, as_of, currency),
+        demand=demand,
+        price=pricing.section(demand) if "demand_curve" in demand.tables else None,
+        scenarios=pricing.scenario_rows(frame("from marts.scenario_results")),
+        gaps=_rows(frame("from marts.scenario_gaps")),
+        findings=pricing.price_findings(demand)
+        + findings.customer_base_findings(fit)
+        + findings.billing_findings(metrics, as_of, currency),
         models=_rows(frame("from marts.model_status")),
         counts=_rows(frame(f"from quality.row_counts join ({files}) using (table_name) order by table_name")),
         rejected=_rows(frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")),

@@ -42,7 +42,8 @@ select
         invoiced * coalesce(rate, 1) as invoiced
     ),
     run_start as plan_joined,
-    price is null and fee is not null as price_is_fee
+    price is null and fee is not null as price_is_fee,
+    list_price is null as list_price_is_fee
 from repriced as billed
 asof left join plan_versions as plan on billed.plan_id = plan.plan_id and terms_on >= in_force_from
 left join fx on billed.currency = fx.code;

@@ -1,40 +1,9 @@
 -- Billing rows to spells and cycles. A stop is exclusive, and forever() while running.
 
-create or replace macro months_in(cycle) as
-    case cycle when 'month' then 1 when 'quarter' then 3 when 'year' then 12 end;
-
--- A cycle of 28 to 31 days is one month, and likewise for quarters and years.
-create or replace macro cycle_months(cycle) as coalesce(
-    months_in(cycle),
-    case
-        when try_cast(cycle as int) between 28 and 31 then 1
-        when try_cast(cycle as int) between 89 and 92 then 3
-        when try_cast(cycle as int) between 360 and 366 then 12
-        else try_cast(cycle as int) / 30.4375
-    end
-);
-
-create or replace macro is_one_cycle(cycle, days) as case cycle
-    when 'month' then days between 27 and 31
-    when 'quarter' then days between 88 and 92
-    when 'year' then days between 360 and 366
-    else days = try_cast(cycle as int)
-end;
-
--- Always counted from the origin, so that 31 January gives 29 February and then 31 March.
-create or replace macro renewal(origin, cycle, n) as (
-    origin + if(months_in(cycle) is null, to_days(n * try_cast(cycle as int)), to_months(n * months_in(cycle)))
-)::date;
-
-create or replace macro cycles_since(origin, cycle, day) as if(
-    months_in(cycle) is null,
-    (day - origin) // try_cast(cycle as int),
-    datediff('month', origin, day) // months_in(cycle)
-);
-
 create or replace temp table paid as
 select
     customer_id, subscription_id, billing.plan_id, seats, billing.cycle, price, price_is_fee, plan_joined,
+    list_price, list_price_is_fee, test_arm, currency,
     coalesce(anchor, 'start') as anchor,
     dense_rank() over (order by customer_id, subscription_id) as owner,
     (billing.start_date, revision) as precedence,
@@ -71,8 +40,8 @@ neighboured as (
         coalesce(start_date - lag(stop) over runs <= getvariable('grace_days'), false) as continues,
         lead(start_date) over runs as next_start,
         (cycle, anchor) is not distinct from lag((cycle, anchor)) over runs as keeps_calendar,
-        (plan_id, price, seats, price_is_fee) is not distinct from lag((plan_id, price, seats, price_is_fee)) over runs
-            as keeps_terms,
+        (plan_id, price, seats, price_is_fee, list_price, list_price_is_fee, test_arm, currency) as terms,
+        terms is not distinct from lag(terms) over runs as keeps_terms,
         (is_continued or continues) and anchor = 'start' and is_one_cycle(cycle, stop - start_date) as is_invoice
     from resolved
     window runs as (partition by owner order by start_date)
@@ -112,6 +81,7 @@ numbered as (
 stretches as (
     select
         customer_id, subscription_id, owner, stretch, spell_start, plan_id, seats, cycle, price, price_is_fee,
+        list_price, list_price_is_fee, test_arm, currency,
         is_invoice, min(plan_joined) as plan_joined, min(start_date) as start_date, max(stop) as stop,
         min(case
             when anchor = 'start' or months_in(cycle) is null then anchor_day
@@ -149,6 +119,8 @@ select
     row_number() over () as cycle_id,
     customer_id, subscription_id, owner, spell_start, cycle_start, cycle_end, repriced.plan_id,
     if(price_is_fee, fee * seats, price) as price,
+    if(list_price_is_fee, fee * seats, list_price) as list_price,
+    seats, test_arm, currency, available_from as plan_version, repriced.cycle, renews_on,
     cycle_months(repriced.cycle) as cycle_months,
     cycle_start = renewed_on and cycle_end = renews_on and cycle_end <= getvariable('as_of') + 1 as is_complete
 from repriced
@@ -176,7 +148,12 @@ from bare_cycles join claims using (owner, spell_start);
 create or replace temp view cycles_with_usage as
 with
 totals as (
-    select cycle_id, round(fsum(quantity), 9) as total
+    select
+        cycle_id,
+        round(fsum(quantity), 9) as total,
+        round(fsum(quantity) filter (band = 'off_peak'), 9) as off_peak,
+        round(fsum(quantity) filter (network = 'in'), 9) as in_network,
+        round(fsum(quantity) filter (band = 'off_peak' and network = 'in'), 9) as off_peak_in_network
     from clean.usage join usage_spans as spans
         on usage.customer_id = spans.customer_id and date_trunc('month', date)::date = month
     where if(date >= start_date, date < cycle_end, false)
@@ -191,6 +168,9 @@ gaps as (
 select
     bare_cycles.*,
     case when cycle_start <= last_day and cycle_end > first_day then coalesce(total, 0) end as usage,
+    coalesce(off_peak, 0 * usage) as off_peak_usage,
+    coalesce(in_network, 0 * usage) as in_network_usage,
+    coalesce(off_peak_in_network, 0 * usage) as off_peak_in_network_usage,
     coalesce(if(
         has_totals,
         usage is not null and is_complete,

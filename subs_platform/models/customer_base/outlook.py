@@ -1,6 +1,5 @@
 """Questions to a stored fit: its forecast, and what a change of rates would do."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -49,22 +48,16 @@ def pack(evidence: Evidence, fitted: Estimate, thetas: Floats) -> dict[str, Any]
     }
 
 
-def _state(fit: Fit) -> Mapping[str, Any]:
-    if not fit.state:
-        raise InputError(fit.model, f"this fit is {fit.status} and has no parameters", fit.remedy.rstrip("."))
-    return fit.state
-
-
 def predict(fit: Fit) -> pd.DataFrame:
     """The published forecast for the periods after the data, to set against held-out figures."""
-    _state(fit)
+    fit.fitted_state()
     flows = fit.tables["customer_flows"]
     return flows[flows["is_forecast"]].drop(columns=["actual", "is_forecast"]).reset_index(drop=True)
 
 
 def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: int = 18) -> pd.DataFrame:
     """The pure model's flows under `scenario`, and their change, at the estimate or at a row of `fit.draws`."""
-    state = _state(fit)
+    state = fit.fitted_state()
     if draw is not None and not 0 <= draw < len(state["theta_draws"]):
         raise InputError("draw", f"this fit has {len(state['theta_draws'])} draws", "Raise the option bootstrap")
     if not 1 <= months <= _LONGEST_MONTHS:

@@ -8,7 +8,7 @@ import pandas as pd
 from subs_platform.models.customer_base.evidence import Evidence
 from subs_platform.models.customer_base.holdout import Forecast
 from subs_platform.models.customer_base.months import TOTALS
-from subs_platform.models.result import Status
+from subs_platform.models.result import Status, verdict
 
 _FEWEST_MONTHS = 24
 _FEWEST_ORIGINS = 3
@@ -30,13 +30,10 @@ def judge(
     if integration_error > _LARGEST_INTEGRATION_ERROR:
         reason = f"Averaging over customers' rates leaves a numerical error of {integration_error:.1%}."
         doubts.append((reason, "Raise customer_base.integration_draws."))
-    if doubts:
-        reasons, remedies = zip(*doubts, strict=True)
-        return Status.WEAK, " ".join(reasons), " ".join(dict.fromkeys(remedies))
     basis = "billing" if evidence.source == "billing" else "disclosures"
     if evidence.source == "disclosures" and evidence.panel:
         basis += " and individual records"
-    return Status.FITTED, f"Fitted to {basis}, and tested from {origins} past dates.", ""
+    return verdict(doubts, f"Fitted to {basis}, and tested from {origins} past dates.")
 
 
 def _gaps_in_the_data(evidence: Evidence, origins: int) -> list[tuple[str, str]]:

@@ -1,0 +1,33 @@
+-- Billing cycles as lengths of time.
+
+create or replace macro months_in(cycle) as
+    case cycle when 'month' then 1 when 'quarter' then 3 when 'year' then 12 end;
+
+-- A cycle of 28 to 31 days is one month, and likewise for quarters and years.
+create or replace macro cycle_months(cycle) as coalesce(
+    months_in(cycle),
+    case
+        when try_cast(cycle as int) between 28 and 31 then 1
+        when try_cast(cycle as int) between 89 and 92 then 3
+        when try_cast(cycle as int) between 360 and 366 then 12
+        else try_cast(cycle as int) / 30.4375
+    end
+);
+
+create or replace macro is_one_cycle(cycle, days) as case cycle
+    when 'month' then days between 27 and 31
+    when 'quarter' then days between 88 and 92
+    when 'year' then days between 360 and 366
+    else days = try_cast(cycle as int)
+end;
+
+-- Always counted from the origin, so that 31 January gives 29 February and then 31 March.
+create or replace macro renewal(origin, cycle, n) as (
+    origin + if(months_in(cycle) is null, to_days(n * try_cast(cycle as int)), to_months(n * months_in(cycle)))
+)::date;
+
+create or replace macro cycles_since(origin, cycle, day) as if(
+    months_in(cycle) is null,
+    (day - origin) // try_cast(cycle as int),
+    datediff('month', origin, day) // months_in(cycle)
+);

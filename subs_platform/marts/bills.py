@@ -1,0 +1,71 @@
+"""The clean tables in the words of `tariffs`: today's menu, today's base, and bills to set against invoices."""
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.sql import script
+from subs_platform.store import Connection
+from subs_platform.tariffs import Plan
+
+
+def _versions(con: Connection) -> dict[tuple[str, object], Plan]:
+    """Our plans by id and available_from, oldest first."""
+    columns = list(Plan.model_fields)
+    query = (
+        f"select available_from, {', '.join(columns)} from clean.plans where provider is null order by 1 nulls first, 2"
+    )
+    return {
+        (row[0], since): Plan.model_validate(
+            {name: cell for name, cell in zip(columns, row, strict=True) if cell is not None}
+        )
+        for since, *row in con.execute(query).fetchall()
+    }
+
+
+def todays_menu(con: Connection) -> dict[str, Plan]:
+    """Each plan's latest version. With no plans table, billing's plans are flat-rate at their commonest price."""
+    if versions := _versions(con):
+        return {plan.plan_id: plan for plan in versions.values()}
+    billed = con.execute("""
+        select coalesce(plan_id, 'default') as id, coalesce(list_price, price, 0) / greatest(seats, 1) as fee, cycle
+        from clean.cycles group by id, fee, cycle
+        qualify row_number() over (partition by id order by count(*) desc, fee desc, cycle) = 1
+        order by 1""").fetchall()
+    return {plan_id: Plan(plan_id=plan_id, fee=fee, cycle=cycle) for plan_id, fee, cycle in billed}
+
+
+def _with_terms(con: Connection, view: str) -> pd.DataFrame:
+    """Add the `Plan` that each row is on: its version, at its own billing cycle."""
+    con.execute(script("marts", "billed_cycles"))
+    rows, versions = con.execute(f"from {view}").df(), _versions(con)
+    terms = np.empty(len(rows), object)
+    for (plan_id, since, cycle), at in rows.groupby(["plan_id", "plan_version", "cycle"], dropna=False).indices.items():
+        plan = versions.get(
+            (plan_id, None if pd.isna(since) else pd.Timestamp(since).date()), Plan(plan_id=plan_id, fee=0)
+        )
+        terms[at] = [plan.model_copy(update={"cycle": cycle})]
+    return rows.assign(terms=terms)
+
+
+def todays_base(con: Connection) -> pd.DataFrame:
+    """Customers too new to have a whole cycle borrow the usage of others on their plan, in turn."""
+    base = _with_terms(con, "base")
+    volumes = [name for name in base if name.endswith("usage")]
+    for _, rows in base.groupby(["plan_id", "cycle"]):
+        known, new = rows.index[rows["usage"].notna()], rows.index[rows["usage"].isna()]
+        if len(known) and len(new):
+            base.loc[new, volumes] = base.loc[known[np.arange(len(new)) * len(known) // len(new)], volumes].to_numpy()
+    return base
+
+
+def show_invoices(con: Connection) -> None:
+    """Show `con` the view `invoices`: customer_id, invoiced and recomputed."""
+    cycles = _with_terms(con, "invoiced_cycles")
+    cycles["usage"] = cycles["usage"].where(cycles["usage_is_complete"])
+    for _, rows in cycles.groupby(cycles["terms"].map(id)):
+        cycles.loc[rows.index, "price"] += rows["terms"].iloc[0].charges(rows)["overage"]
+    con.register("recomputed_cycles", cycles[["invoice", "customer_id", "invoiced", "price"]])
+    con.execute("""
+        create or replace temp view invoices as
+        select customer_id::varchar as customer_id, invoiced, fsum(price) as recomputed from recomputed_cycles
+        group by invoice, customer_id, invoiced having count(price) = count(*)""")

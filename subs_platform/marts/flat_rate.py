@@ -1,0 +1,91 @@
+"""Feed the clean tables to `flat_rate`."""
+
+import logging
+from dataclasses import replace
+
+import pandas as pd
+
+from subs_platform.errors import InputError
+from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE_DAYS
+from subs_platform.inputs.scope import Scope
+from subs_platform.marts import bills, fits
+from subs_platform.marts.schemas import EXPECTED_LEISURE
+from subs_platform.models import flat_rate
+from subs_platform.models.arrays import Map
+from subs_platform.models.catalogue import skipped
+from subs_platform.models.result import CannotFit, Fit, Status
+from subs_platform.settings import Settings
+from subs_platform.sql import script
+from subs_platform.store import Connection, Store, empty, set_variables, value
+
+_NAME = "flat_rate"
+
+
+def _data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tuple[flat_rate.Data, list[str]]:
+    """The model's tables, and notes on whom they leave out."""
+    store.show(
+        con, CYCLES, USAGE_DAYS, *(CLEAN[name] for name in ("usage", "plans", "billing", "customers", "shifters"))
+    )
+    if value(con, "select min(grain) from clean.usage_days") == "cycle":
+        raise CannotFit(Status.SKIPPED, "Usage is given as totals per cycle.", "Export it by day.")
+    set_variables(con, plan_id=(named := settings.flat_rate.plan_id))
+    con.execute(script("inputs", "calendar") + script("marts", "choices"))
+    if not (studied := con.execute("from studied").fetchall()):
+        if named:
+            raise InputError(
+                "setting flat_rate.plan_id", f"no one pays monthly for a flat-rate plan {named!r}", "Correct it"
+            )
+        raise CannotFit(
+            Status.SKIPPED, "No one pays monthly for a plan without an allowance.", "It applies only to such plans."
+        )
+    con.execute("""
+        create temp table people as
+        select customer_id, (row_number() over (order by customer_id) - 1)::int as code from choices group by 1""")
+    ids = con.execute("select customer_id from people order by code").df()["customer_id"]
+    # Others' rows stay in, with no code, as they show which days the log covers.
+    usage = con.execute("""
+        select coalesce(code, -1) as code, date, sum(quantity) as quantity
+        from clean.usage left join people using (customer_id) group by all order by all""").df()
+    usage["customer_id"] = pd.Categorical.from_codes(usage.pop("code"), ids)
+    frames = (con.execute(f"from {name}").df() for name in ("choices", "clean.shifters", "clean.customers"))
+    data = flat_rate.Data(next(frames), usage, next(frames), next(frames), scope.as_of, studied[0][0])
+    others = value(con, "select count(distinct customer_id) from clean.cycles") - len(ids)
+    note = f"{others:,} customers are left out for another plan, cycle or currency, two subscriptions, or no price."
+    return data, [note] if others else []
+
+
+def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
+    try:
+        data, notes = _data(con, settings, store, scope)
+    except CannotFit as stop:
+        return Fit(_NAME, stop.status, stop.reason, stop.remedy)
+    bills.show_invoices(con)
+    doubts = [
+        (f"Bills recomputed from the plans differ from the invoices by {gap}.", "Correct the plans or the prices.")
+        for (gap,) in con.execute(script("quality", "bills_match_invoices")).fetchall()
+    ]
+    fit = flat_rate.fit(
+        replace(data, doubts=tuple(doubts)),
+        settings.flat_rate,
+        fee_range=settings.pricing.fee_range,
+        seed=settings.seed,
+        map=map,
+    )
+    return replace(fit, notes=(*notes, *fit.notes))
+
+
+def write_expected_leisure(con: Connection, settings: Settings, store: Store, scope: Scope) -> None:
+    rows = empty(EXPECTED_LEISURE)
+    if not skipped(_NAME, fits.tables_present(store), settings.models):
+        try:
+            con.register(
+                "leisure", flat_rate.expected_leisure(_data(con, settings, store, scope)[0], settings.flat_rate)
+            )
+            rows = "from leisure" if value(con, "select count(*) from leisure") else rows
+        except InputError:
+            raise
+        except CannotFit:
+            pass
+        except Exception:  # a model fails alone, and its own stage meets the same cause and reports it
+            logging.getLogger(__name__).exception("expected leisure failed")
+    store.write(con, EXPECTED_LEISURE, rows)

@@ -1,0 +1,95 @@
+-- The months in which customers of one flat-rate plan could subscribe: paid ones, and those after cancelling.
+
+create or replace temp view candidate_cycles as
+select
+    cycles.* replace (coalesce(cycles.plan_id, 'default') as plan_id),
+    cycle_months = 1 and coalesce(isinf(allowance), true) as is_flat_monthly
+from clean.cycles
+left join clean.plans on cycles.plan_id = plans.plan_id and plan_version is not distinct from available_from
+    and provider is null;
+
+create or replace temp table studied as
+select plan_id, currency
+from candidate_cycles
+where is_flat_monthly and plan_id = coalesce(getvariable('plan_id'), plan_id)
+group by all
+order by count(*) desc, plan_id, currency
+limit 1;
+
+-- Moving to another plan or holding two is not leaving, so such customers are left out whole.
+create or replace temp table chosen_cycles as
+from candidate_cycles semi join (
+    select customer_id
+    from (
+        select *, cycle_start < lag(cycle_end) over (partition by customer_id order by cycle_start, cycle_end) as is_second
+        from candidate_cycles
+    ) as cycles, studied
+    group by customer_id
+    having bool_and(
+        is_flat_monthly and not coalesce(is_second, false) and cycles.currency is not distinct from studied.currency
+        and (cycles.plan_id = studied.plan_id or test_arm is not null)
+    ) and max(price) > 0
+) using (customer_id);
+
+create or replace temp table choices as
+with
+-- A change of price splits a cycle, but it is still one choice.
+paid as (
+    select
+        customer_id, renews_on, min(cycle_start) as start_date, max(cycle_end) as served_until, min(cycle) as cycle,
+        arg_min((test_arm, price / greatest(seats, 1), list_price / greatest(seats, 1)), cycle_start) as terms,
+        terms[1] as test_arm, terms[2] as price, terms[3] as list_price
+    from chosen_cycles
+    group by customer_id, renews_on
+),
+-- The commonest price paid is the list price where none is given, and in the arm of a test. Coupons are rarer.
+usual as (
+    select test_arm, date_trunc('month', start_date) as month, price as usual_price
+    from paid where price > 0
+    group by test_arm, month, price
+    qualify row_number() over (partition by test_arm, month order by count(*) desc, price desc) = 1
+),
+listed as (
+    select
+        paid.*,
+        month,
+        if(paid.test_arm is null, coalesce(nullif(list_price, 0), usual_price), usual_price) as listed,
+        lead(start_date) over (partition by customer_id order by start_date) as next_start,
+        row_number() over (partition by customer_id order by start_date) as paid_months
+    from paid
+    left join usual on paid.test_arm is not distinct from usual.test_arm and date_trunc('month', start_date) = month
+),
+-- A customer's price is that of all who started at the same price and are in the same arm. Were it their own,
+-- it would depend on their choices: those who leave and return lose an old price.
+offers as (
+    select customer_id, (max(test_arm), arg_min(listed, start_date))::varchar as offer from listed group by customer_id
+),
+prices as (
+    select offer, date_trunc('month', start_date) as month, if(min(listed) = max(listed), min(listed), round(exp(favg(ln(listed))), 9)) as list_price
+    from listed join offers using (customer_id)
+    where listed is not null
+    group by all
+),
+lapses as (
+    select
+        customer_id, cycle, renews_on, next_start, paid_months,
+        unnest(generate_series(0, cycles_since(renews_on, cycle, coalesce(next_start, getvariable('as_of')))))::int as n
+    from listed
+    where renews_on <= getvariable('as_of') and coalesce(next_start > renews_on + 14, true)
+),
+months as (
+    select
+        customer_id, start_date, renews_on as end_date, served_until, true as subscribed, coalesce(price > 0, true) as is_choice,
+        paid_months - 1 as tenure
+    from listed
+    union all
+    select
+        customer_id, renewal(renews_on, cycle, n) as start_date, renewal(renews_on, cycle, n + 1) as end_date, end_date,
+        false, true, paid_months
+    from lapses
+    where start_date <= getvariable('as_of') and coalesce(start_date + 14 < next_start, true)
+)
+select months.*, coalesce(list_price, (select min(listed) from listed)) as list_price
+from months
+join offers using (customer_id)
+asof left join prices on offers.offer = prices.offer and start_date >= prices.month;

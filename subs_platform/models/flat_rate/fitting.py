@@ -1,0 +1,126 @@
+"""Fit both stages, bootstrap through them, and gather the answers."""
+
+import time
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from subs_platform.models.arrays import Floats, Map
+from subs_platform.models.bootstrap import bootstrap
+from subs_platform.models.flat_rate import evidence, outlook, prediction, tables
+from subs_platform.models.flat_rate.data import NAME, Data, Options
+from subs_platform.models.flat_rate.demand import Curves, segment_rows
+from subs_platform.models.flat_rate.leisure import UsageModel
+from subs_platform.models.flat_rate.nonparametric import special_regressor
+from subs_platform.models.flat_rate.relative import RelativeUsage
+from subs_platform.models.flat_rate.sample import Sample, prepare
+from subs_platform.models.flat_rate.tables import CURVE_PRICES, Answer
+from subs_platform.models.flat_rate.typed_usage import TypedUsage
+from subs_platform.models.result import CannotFit, Fit, Status, verdict
+
+_DAYS_A_MONTH = 30.4375
+_NEAR_TODAY = (0.5, 2.0)
+
+
+def fit(
+    data: Data,
+    options: Options | None = None,
+    *,
+    fee_range: tuple[float, float] | None = None,
+    seed: int = 0,
+    map: Map = map,
+) -> Fit:
+    """Estimate willingness to pay and test whether to believe it. `fee_range` limits the search for the best price.
+
+    Data that cannot tell gives a result with a status and no estimates. Wrong settings raise `InputError`.
+    """
+    try:
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            return _fit(data, options or Options(), fee_range, seed, map)
+    except CannotFit as stop:
+        return Fit(NAME, stop.status, stop.reason, stop.remedy)
+
+
+def _usage_model(sample: Sample, options: Options, relative: RelativeUsage | None = None) -> UsageModel:
+    return (relative or RelativeUsage(sample)) if options.usage_model == "relative" else TypedUsage(sample, options)
+
+
+def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, seed: int, map: Map) -> Fit:
+    sample = prepare(data, options)
+    started, everyone = time.perf_counter(), np.ones(sample.customers)
+    relative = RelativeUsage(sample)
+    evidence.require_variation(sample, options, usage_strength := relative.strength())
+    usage = _usage_model(sample, options, relative)
+    found = evidence.examine(sample, options, usage.estimate(everyone))
+    equation, specification = found.equation, found.equation.specification
+    seconds = time.perf_counter() - started
+
+    found.doubts += data.doubts
+    calibration = evidence.calibrate(found, usage, seed)
+    names, segments = segment_rows(sample, specification.rows)
+    search = (fee_range[0] / sample.price, fee_range[1] / sample.price) if fee_range else _NEAR_TODAY
+    demand = Curves(equation, segments, everyone).summary(CURVE_PRICES, search)
+    free_form, base = special_regressor(equation, sample.customers), outlook.base_values(equation)
+
+    def answer(weights: Floats) -> Answer | None:
+        try:
+            drawn = usage.estimate(weights)
+        except CannotFit:
+            return None
+        refit = specification.fit(specification.choices(drawn), weights, equation.probit.theta)
+        curves = Curves(refit, segments, weights)
+        summary = curves.summary(CURVE_PRICES, search)
+        gain = (demand.best_price * curves.shares_at(demand.best_price) / summary.share - 1) * sample.price
+        parameters = drawn.parameters | refit.parameters(weights, with_constant=drawn.level_matters)
+        result = Answer(parameters, summary, gain, free_form.estimate(weights), outlook.against(base, refit, weights))
+        return result if refit.probit.converged else None
+
+    if (point := answer(everyone)) is None:
+        raise CannotFit(Status.FAILED, "The subscription stage did not converge.", "Use fewer traits or cost terms.")
+    draws = [draw for draw in bootstrap(answer, sample.customers, options.bootstrap, seed, map) if draw]
+    if len(draws) < 0.95 * options.bootstrap:
+        found.doubts.append(
+            (f"Only {len(draws)} of {options.bootstrap} bootstrap draws converged.", "Use fewer traits or cost terms.")
+        )
+
+    results = tables.Results(sample, found, names, point, draws, search, recommends=not found.doubts)
+    monthly_usage = relative.estimate(everyone).level * _DAYS_A_MONTH
+    return Fit(
+        NAME,
+        *verdict(found.doubts, f"Identified by {tables.sources(sample, usage_strength)}, and it passed its tests."),
+        seconds=seconds,
+        estimates=results.estimates(free_form),
+        draws=pd.DataFrame([draw.parameters | {"elasticity": draw.demand.elasticity[0]} for draw in draws]),
+        tables={
+            "demand_curve": results.demand_curve(),
+            "nonparametric_demand": results.nonparametric_demand(free_form),
+            "counterfactual_prices": results.best_prices(data.plan_id),
+            "demand_sensitivity": results.sensitivity(segments[:1]),
+            "demand_calibration": calibration,
+        },
+        diagnostics=results.diagnostics()
+        | {"usage_f": usage_strength, "support": free_form.support, "plan_id": data.plan_id},
+        notes=tuple(sample.notes),
+        state=outlook.pack(equation, monthly_usage, data.plan_id, [draw.base for draw in draws])
+        | {"equation": prediction.pack(equation)},
+    )
+
+
+def expected_leisure(data: Data, options: Options | None = None) -> pd.DataFrame:
+    """The usage stage alone: each customer's expected leisure in each calendar month from their first on."""
+    options = options or Options()
+    try:
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            sample = prepare(data, options)
+            leisure = _usage_model(sample, options).estimate(np.ones(sample.customers))
+    except CannotFit:
+        return pd.DataFrame(columns=["customer_id", "month", "expected_leisure"])
+    first = sample.months.calendar[~sample.months.follows]
+    count = (sample.origin + sample.today).astype("datetime64[M]").astype(np.int64) + 1 - first
+    customer = np.repeat(np.arange(sample.customers), count)
+    month = (np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())).astype("datetime64[M]")
+    start, stop = ((edge.astype("datetime64[D]") - sample.origin).astype(np.int64) for edge in (month, month + 1))
+    days = leisure.days(customer, stop - start, sample.shifters.sums(customer, np.maximum(start, 0), stop)[0])
+    columns = {"customer_id": sample.ids[customer], "month": month.astype("datetime64[s]")}
+    return pd.DataFrame(columns | {"expected_leisure": days * leisure.level[customer]})

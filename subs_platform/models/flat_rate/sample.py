@@ -1,0 +1,184 @@
+"""The tables as sorted arrays. Days count from `origin`, and customers are numbered in the order of their ids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.errors import InputError
+from subs_platform.models.arrays import Floats, Ints
+from subs_platform.models.flat_rate import kernels
+from subs_platform.models.flat_rate.covariates import Shifters, days_since, read_shifters, read_traits
+from subs_platform.models.flat_rate.data import Data, Options
+from subs_platform.models.result import CannotFit, Status
+
+_FEWEST_KNOWN_DAYS = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Months:
+    """A row per customer and month in which they could subscribe."""
+
+    customer: Ints
+    start: Ints
+    stop: Ints
+    served_until: Ints
+    calendar: Ints  # the calendar month in which it starts, since 1970
+    subscribed: np.ndarray
+    price: Floats
+    tenure: Floats
+    age: Floats  # months since the customer's first
+    is_choice: np.ndarray
+    shifter_sums: Floats
+
+    def __len__(self) -> int:
+        return len(self.customer)
+
+    @cached_property
+    def follows(self) -> np.ndarray:
+        """Whether the row before is the same customer's."""
+        return np.diff(self.customer, prepend=-1) == 0
+
+    @cached_property
+    def pairs_within_a_year(self) -> tuple[Ints, Ints]:
+        """Rows of two choices by one customer. Every other distance is enough."""
+        made = np.flatnonzero(self.is_choice)
+        first, second = (
+            np.concatenate([made[cut] for cut in cuts])
+            for cuts in zip(*((slice(-n), slice(n, None)) for n in range(1, 13, 2)), strict=True)
+        )
+        same = self.customer[first] == self.customer[second]
+        return first[same], second[same]
+
+
+@dataclass(frozen=True, eq=False)
+class UsageLog:
+    """Days with usage in a paid month, sorted by customer and day. Quantities are in `unit`."""
+
+    month: np.ndarray  # the row of `Months`
+    customer: np.ndarray
+    day: np.ndarray
+    quantity: Floats
+    unit: float
+    is_seen: np.ndarray  # by shifter group and day: the log covers it, and the shifters are known
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    ids: pd.Index
+    origin: np.datetime64
+    today: int
+    months: Months
+    log: UsageLog
+    shifters: Shifters
+    traits: pd.DataFrame
+    segments: dict[str, np.ndarray]
+    notes: list[str]
+
+    @property
+    def customers(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def current(self) -> Ints:
+        """The rows of today's subscribers."""
+        months = self.months
+        return np.flatnonzero(months.subscribed & (months.start <= self.today) & (self.today < months.served_until))
+
+    @cached_property
+    def price(self) -> float:
+        """Today's commonest list price."""
+        months = self.months
+        latest = self.current if len(self.current) else np.flatnonzero(months.start >= months.start.max() - 31)
+        return float(pd.Series(months.price[latest]).mode().iloc[-1])
+
+
+def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | None = None) -> Sample:
+    """With the shifters' `fitted_means`, the sample is laid out for predicting from an earlier fit."""
+    for name, needed in (
+        ("choices", "customer_id start_date end_date subscribed list_price"),
+        ("usage", "customer_id date quantity"),
+    ):
+        if missing := [column for column in needed.split() if column not in getattr(data, name)]:
+            raise InputError(name, f"it has no column {missing[0]}", "Add it")
+    if data.choices.empty or data.usage.empty:
+        raise CannotFit(
+            Status.SKIPPED, "There are no paid months with usage.", "Check that both tables write ids alike."
+        )
+    origin = np.datetime64(pd.to_datetime(data.choices["start_date"]).min(), "D")
+    today = int((np.datetime64(data.as_of or pd.to_datetime(data.usage["date"]).max(), "D") - origin).astype(int))
+    choices = data.choices[days_since(data.choices["start_date"], origin) <= today]
+    if not (choices["list_price"] > 0).all() or choices.empty:
+        raise CannotFit(Status.NOT_IDENTIFIED, "Some months have no list price.", "Give billing a price, or add plans.")
+    choices = choices.sort_values(["customer_id", "start_date"])
+    customer, ids = pd.factorize(choices["customer_id"], sort=True)
+    people = pd.DataFrame({"customer_id": ids})
+    if data.customers is not None:
+        people = people.merge(data.customers.drop_duplicates("customer_id"), how="left", on="customer_id")
+
+    notes: list[str] = []
+    start, stop = (days_since(choices[name], origin) for name in ("start_date", "end_date"))
+    shifters = read_shifters(
+        data.shifters, people, origin, max(int(stop.max()), today) + 32, options.shifters, notes, fitted_means or {}
+    )
+    shifters.is_known[:, today + 1 :] = False
+    sums, known = shifters.sums(customer, start, stop)
+    subscribed = choices["subscribed"].to_numpy(bool)
+    age = choices.groupby(customer).cumcount().to_numpy(float)
+    paid_before = pd.Series(subscribed).groupby(customer).cumsum().to_numpy() - subscribed
+    # Everyone subscribes in their first month by construction, so that is no choice.
+    is_over = (age > 0) & (stop <= today + 1) & np.asarray(choices.get("is_choice", True), bool)
+    if unknown := int(np.sum(is_over & (known < _FEWEST_KNOWN_DAYS))):
+        notes.append(f"{unknown:,} customer-months lack shifters on over a quarter of their days, and are left out.")
+    months = Months(
+        customer.astype(np.int64),
+        start,
+        stop,
+        np.minimum(days_since(choices.get("served_until", choices["end_date"]), origin), stop),
+        (origin + start).astype("datetime64[M]").astype(np.int64),
+        subscribed,
+        choices["list_price"].to_numpy(float),
+        np.asarray(choices.get("tenure", paid_before), float),
+        age,
+        is_over & (known >= _FEWEST_KNOWN_DAYS),
+        sums,
+    )
+    log = _usage_log(data.usage, ids, origin, today, months, shifters)
+    return Sample(
+        ids,
+        origin,
+        today,
+        months,
+        log,
+        shifters,
+        *read_traits(people, options.traits, notes, bool(fitted_means)),
+        notes,
+    )
+
+
+def _usage_log(
+    usage: pd.DataFrame, ids: pd.Index, origin: np.datetime64, today: int, months: Months, shifters: Shifters
+) -> UsageLog:
+    customer, day = (
+        ids.get_indexer(usage["customer_id"]).astype(np.int32),
+        days_since(usage["date"], origin).astype(np.int32),
+    )
+    quantity, days = usage["quantity"].to_numpy(float), shifters.is_known.shape[1]
+    inside = (day >= 0) & (day <= today)
+    is_seen = shifters.is_known & (np.bincount(day[inside], minlength=days) > 0)
+    kept = inside & (customer >= 0) & (quantity > 0)
+    customer, day, quantity = customer[kept], day[kept], quantity[kept]
+    if np.any(np.diff(key := customer.astype(np.int64) * days + day) < 0):
+        order = np.argsort(key)
+        customer, day, quantity = customer[order], day[order], quantity[order]
+    del key
+    paid = np.flatnonzero(months.subscribed).astype(np.int32)
+    month = kernels.owning_months(customer, day, months.customer[paid], months.start[paid], months.served_until[paid])
+    kept = (month >= 0) & is_seen[shifters.group.astype(np.int32)[customer], day]
+    if not kept.any():
+        reason = "No usage falls in a paid month on a day with known shifters."
+        raise CannotFit(Status.NOT_IDENTIFIED, reason, "Check that the tables cover the same days and write ids alike.")
+    unit = float(np.mean(quantity[kept]))
+    return UsageLog(paid[month[kept]], customer[kept], day[kept], quantity[kept] / unit, unit, is_seen)

@@ -1,0 +1,174 @@
+"""The subscription stage: equation 10, with controls that leave only shifters and list prices to identify it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from subs_platform.models.arrays import Floats
+from subs_platform.models.flat_rate.covariates import independent_columns
+from subs_platform.models.flat_rate.data import Options
+from subs_platform.models.flat_rate.leisure import Leisure
+from subs_platform.models.flat_rate.probit import Choices, Probit, fit_probit
+from subs_platform.models.flat_rate.sample import Sample
+
+Timing = Literal["none", "season", "month"]
+
+
+def log_leisure(sample: Sample, leisure: Leisure) -> Floats:
+    """ln L for every row of `Months`."""
+    months = sample.months
+    days = leisure.days(months.customer, months.stop - months.start, months.shifter_sums, leisure.carried)
+    return np.log(days * leisure.level[months.customer] if leisure.level_matters else days)
+
+
+class Specification:
+    """The columns of the probit, for every row of `Months`. Prices are relative to today's."""
+
+    def __init__(self, sample: Sample, options: Options, timing: Timing, leisure: Leisure) -> None:
+        self.sample, self.options, self.timing, months = sample, options, timing, sample.months
+        self.rows = np.flatnonzero(months.is_choice)
+        self.customer = months.customer[self.rows]
+        self.costs = {name: cost for name, cost in self.all_costs().items() if np.ptp(cost[self.rows]) > 0}
+        columns = self.columns(leisure)
+        matrix = np.array(list(columns.values()))
+        self.means = matrix[:, self.rows].mean(axis=1) * (np.arange(len(matrix)) > 0)
+        matrix -= self.means[:, None]
+        self.spreads = np.sqrt(np.mean(matrix[:, self.rows] ** 2, axis=1))
+        varies = self.spreads > 1e-9 * np.maximum(np.abs(self.means), 1e-3)
+        matrix *= (varies / np.maximum(self.spreads, 1e-300))[:, None]
+        chosen = matrix[:, self.rows]
+        kept = independent_columns(chosen @ chosen.T)
+        self.names = [name for at, name in enumerate(columns) if at in kept]
+        self.means, self.spreads, self.controls = self.means[kept], self.spreads[kept], matrix[kept].T
+
+    def columns(self, leisure: Leisure) -> dict[str, Floats]:
+        """Every control, in the data's own units. Names of all but the constant and the traits begin with _."""
+        customer = self.sample.months.customer
+        columns = {"constant": np.ones(len(customer))}
+        columns |= {name: trait.to_numpy()[customer] for name, trait in self.sample.traits.items()}
+        columns |= {f"_{name}": values[customer] for name, values in leisure.controls.items()}
+        if self.options.switching_cost:
+            columns["_tenure"] = np.log1p(self.sample.months.tenure)
+        return columns | self._nuisances() | self._times()
+
+    def all_costs(self) -> dict[str, Floats]:
+        """X₂ of section 5. Month effects take in a rival's entry."""
+        months, entry, costs = self.sample.months, self.options.rival_entry, {}
+        if self.options.switching_cost:
+            costs["tenure"] = np.log1p(months.tenure)
+        if entry and self.timing != "month":
+            costs["rival"] = (self.sample.origin + months.start >= np.datetime64(entry)).astype(float)
+        return costs
+
+    def _nuisances(self) -> dict[str, Floats]:
+        """A month's length, time since joining, and the price of one's cohort all predict choices but identify nothing."""
+        months = self.sample.months
+        first = np.flatnonzero(~months.follows)
+        cohort = months.calendar[first] - months.calendar.min()
+        paid = np.bincount(cohort, np.log(months.price[first])) / np.maximum(np.bincount(cohort), 1)
+        return {
+            "_length": np.log(months.stop - months.start),
+            "_age": np.log(np.maximum(months.age, 1)),
+            "_cohort_price": paid[cohort][months.customer],
+        }
+
+    def _times(self) -> dict[str, Floats]:
+        months = self.sample.months
+        if self.timing == "season":
+            years = (self.sample.origin.astype(np.int64) + (months.start + months.stop) / 2) / 365.25
+            return {"_trend": years, "_sine": np.sin(2 * np.pi * years), "_cosine": np.cos(2 * np.pi * years)}
+        if self.timing == "month":
+            seen = np.unique(months.calendar[self.rows])
+            month = np.clip(months.calendar, seen[0], seen[-1])
+            return {f"_month_{at}": (month == at).astype(float) for at in seen}
+        return {}
+
+    def choices(self, leisure: Leisure, extra: Mapping[str, Floats] | None = None) -> Choices:
+        """For every row of `Months`, at this estimate of the usage stage."""
+        months, controls = self.sample.months, self.controls.copy()
+        for name, values in leisure.controls.items():
+            if f"_{name}" in self.names:
+                at = self.names.index(f"_{name}")
+                controls[:, at] = (values[months.customer] - self.means[at]) / self.spreads[at]
+        costs = np.array(list(self.costs.values())).reshape(-1, len(months)).T
+        controls = np.column_stack([controls, *extra.values()]) if extra else controls
+        return Choices(
+            months.subscribed, log_leisure(self.sample, leisure), months.price / self.sample.price, costs, controls
+        )
+
+    def fit(self, choices: Choices, weights: Floats, start: Floats | None = None) -> "Equation":
+        sigma = self.options.fixed.get("sigma_u")
+        probit = fit_probit(self.made(choices), weights[self.customer], start, sigma and 1 / sigma)
+        return Equation(self, choices, probit)
+
+    def made(self, choices: Choices) -> Choices:
+        """The rows that are choices."""
+        return replace(choices, **{name: values[self.rows] for name, values in vars(choices).items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    specification: Specification
+    choices: Choices
+    probit: Probit
+
+    @property
+    def slope(self) -> float:
+        """1 / σ_u."""
+        return float(self.probit.theta[0])
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.probit.covariance(self.specification.customer)
+
+    @property
+    def slope_error(self) -> float:
+        """Infinite where the controls leave nothing to identify it."""
+        return float(np.sqrt(self.covariance[0, 0])) if np.std(self.identifying) > 1e-7 else np.inf
+
+    @cached_property
+    def identifying(self) -> Floats:
+        """By choice, the part of ln(L / P) that the controls do not explain."""
+        made = self.specification.made(self.choices)
+        value, controls = made.log_leisure - np.log(made.price), made.controls
+        return value - controls @ np.linalg.lstsq(controls.T @ controls, controls.T @ value, rcond=1e-12)[0]
+
+    @cached_property
+    def extra_cost(self) -> Floats:
+        """δ'X₂ by row, relative to today's price."""
+        return self.choices.costs @ self.probit.theta[1 : 1 + self.choices.costs.shape[1]]
+
+    @cached_property
+    def value(self) -> Floats:
+        """By row, the median of ln(W / today's price), over σ_u."""
+        split = 1 + self.choices.costs.shape[1]
+        return self.slope * self.choices.log_leisure + self.choices.controls @ self.probit.theta[split:]
+
+    def index(self, price: Floats | float) -> Floats:
+        return self.value - self.slope * np.log(np.maximum(price + self.extra_cost, 1e-6))
+
+    def parameters(self, weights: Floats, with_constant: bool) -> dict[str, float]:
+        """β and the correlated effects of Assumption 3, which act on what the traits leave of μ and of tenure."""
+        spec, price = self.specification, self.specification.sample.price
+        sigma = 1 / self.slope if self.slope > 0 else np.inf
+        split = 1 + self.choices.costs.shape[1]
+        coefficient = self.probit.theta[split:].copy()
+        is_trait = np.array([not name.startswith("_") for name in spec.names])
+        controls = self.choices.controls[spec.rows]
+        weighted = controls[:, is_trait].T * weights[spec.customer]
+        shared = np.linalg.lstsq(weighted @ controls[:, is_trait], weighted @ controls[:, ~is_trait], rcond=1e-12)[0]
+        coefficient[is_trait] += shared @ coefficient[~is_trait]
+        per_unit = dict(zip(spec.names, coefficient / spec.spreads * sigma, strict=True))
+        found = {"sigma_u": sigma}
+        if with_constant:
+            found["beta_0"] = np.log(price) + sigma * coefficient[is_trait] @ np.append(
+                1, -(spec.means / spec.spreads)[is_trait][1:]
+            )
+        found |= {f"beta_{name}": value for name, value in per_unit.items() if name in spec.sample.traits}
+        found |= {f"sigma_u{name}": per_unit[name] for name in ("_mu", "_log_usage", "_tenure") if name in per_unit}
+        return found | {
+            f"delta_{name}": price * delta for name, delta in zip(spec.costs, self.probit.theta[1:], strict=False)
+        }

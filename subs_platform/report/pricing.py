@@ -1,0 +1,89 @@
+"""The report's parts on price: findings, demand and scenarios."""
+
+from typing import Any
+
+import pandas as pd
+
+from subs_platform.models.result import Fit
+from subs_platform.report.findings import in_range
+from subs_platform.report.words import money
+from subs_platform.tariffs.scenarios import CURRENT
+
+
+def price_findings(fit: Fit) -> list[str]:
+    if "demand_curve" not in fit.tables:
+        return []
+    overall = fit.estimates[fit.estimates["segment"] == "all"].set_index("parameter")
+    today, (low, high) = fit.diagnostics["price"], fit.diagnostics["supported_prices"]
+    found = [
+        _recommendation(best, today, low, high) for _, best in fit.tables["counterfactual_prices"].head(1).iterrows()
+    ]
+    loss = -overall.loc["elasticity", ["estimate", "upper", "lower"]].set_axis(["estimate", "lower", "upper"])
+    found.append(
+        f"At today's {money(today)}, each 1% more on the price loses about {loss['estimate']:.2f}% of subscribers"
+        f"{in_range(loss, '{:.2f}%'.format)}."
+    )
+    if "median_wtp" in overall.index:
+        median = overall.loc["median_wtp"]
+        found.append(
+            f"In a typical month, half of all who have ever subscribed would pay {money(median['estimate'])} or more"
+            f"{in_range(median, money)}."
+        )
+    return found
+
+
+def _recommendation(best: pd.Series, today: float, low: float, high: float) -> str:
+    gain = best[["gain", "gain_lower", "gain_upper"]].set_axis(["estimate", "lower", "upper"])
+    where = (
+        "Revenue still rises at the end of the search, at a price of"
+        if best["is_at_limit"]
+        else "Revenue is highest at a price of"
+    )
+    text = (
+        f"{where} {money(best['fee'])}, against {money(today)} today. That would add {money(gain['estimate'])} a month "
+        f"per present subscriber{in_range(gain, money)}."
+    )
+    if gain["lower"] <= 0:
+        return f"{text} The gain is not clear, so keeping today's price is reasonable."
+    if best["extrapolated"]:
+        return f"{text} The data support only {money(low)} to {money(high)}, so move in steps or test the price first."
+    return text
+
+
+def section(fit: Fit) -> dict[str, Any]:
+    from subs_platform.report import charts  # the command line's summary needs no matplotlib
+
+    today, (low, high) = fit.diagnostics["price"], fit.diagnostics["search_prices"]
+    curve = fit.tables["demand_curve"].rename(columns={"share": "estimate"})
+    curve = curve[
+        (curve["segment"] == "all") & curve["price"].between(min(low, today / 2) - 1e-9, max(high, 2 * today))
+    ]
+    revenue = curve.assign(**curve[["estimate", "lower", "upper"]].mul(curve["price"], axis=0))
+    by_segment = fit.estimates.set_index(["segment", "parameter"]).to_dict("index")
+    best = fit.tables["counterfactual_prices"].set_index("segment").to_dict("index")
+    segments = [
+        {"name": name, "best": best.get(name)}
+        | {key: by_segment.get((name, key)) for key in ("share", "elasticity", "median_wtp")}
+        for name in fit.estimates["segment"].unique()
+    ]
+    return {
+        "charts": [
+            charts.price_chart(curve, today, "Share who subscribe, by price", fit.tables["nonparametric_demand"]),
+            charts.price_chart(revenue, today, "Monthly revenue per past or present customer, by price"),
+        ],
+        "segments": [segment for segment in segments if not segment["name"].startswith("month=")],
+        "months": [segment for segment in segments if segment["name"].startswith("month=")],
+        "sensitivity": fit.tables["demand_sensitivity"].to_dict("records"),
+        "calibration": fit.tables["demand_calibration"].to_dict("records"),
+        "estimates": fit.estimates[fit.estimates["segment"] == "all"].to_dict("records"),
+    }
+
+
+def scenario_rows(results: pd.DataFrame) -> list[dict[str, Any]]:
+    """A row per scenario and model, or none if there is only today's menu."""
+    if set(results["scenario"]) <= {CURRENT}:
+        return []
+    return [
+        {"scenario": scenario, "model": model, "measures": rows.set_index("measure").to_dict("index")}
+        for (scenario, model), rows in results.groupby(["scenario", "model"], sort=False)
+    ]
