@@ -38,7 +38,13 @@ def table_spec(table: Table, after: Sequence[str]) -> dg.AssetSpec:
 
 
 def check_specs(stage: str, rules: Sequence[Rule]) -> list[dg.AssetCheckSpec]:
-    return [dg.AssetCheckSpec(rule.name, asset=key(stage), description=rule.meaning) for rule in rules]
+    blocks = not stage.startswith("models/")
+    return [
+        dg.AssetCheckSpec(
+            rule.name, asset=key(stage), description=rule.meaning, blocking=blocks and rule.severity == "error"
+        )
+        for rule in rules
+    ]
 
 
 def verdicts(stage: str, rules: Sequence[Rule], checks: list[Check]) -> Iterator[dg.AssetCheckResult]:

@@ -14,7 +14,7 @@ from subs_assets.usage import usage_months
 from subs_platform.settings import Business
 from subs_platform.store import Store
 
-_INSTANCE = "telemetry:\n  enabled: false\nconcurrency:\n  runs:\n    max_concurrent_runs: 1\n"
+_INSTANCE = "telemetry:\n  enabled: false\nnux:\n  enabled: false\nconcurrency:\n  runs:\n    max_concurrent_runs: 1\n"
 
 
 def dagster_home(out: Path) -> Path:

@@ -21,7 +21,7 @@ from subs_platform.store import Connection, Store, empty, set_variables, value
 _NAME = "flat_rate"
 
 
-def _data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tuple[flat_rate.Data, list[str]]:
+def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tuple[flat_rate.Data, list[str]]:
     """The model's tables, and notes on whom they leave out."""
     store.show(
         con, CYCLES, USAGE_DAYS, *(CLEAN[name] for name in ("usage", "plans", "billing", "customers", "shifters"))
@@ -56,7 +56,7 @@ def _data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tu
 
 def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
     try:
-        data, notes = _data(con, settings, store, scope)
+        data, notes = read_data(con, settings, store, scope)
     except CannotFit as stop:
         return Fit(_NAME, stop.status, stop.reason, stop.remedy)
     bills.show_invoices(con)
@@ -79,7 +79,7 @@ def write_expected_leisure(con: Connection, settings: Settings, store: Store, sc
     if not skipped(_NAME, fits.tables_present(store), settings.models):
         try:
             con.register(
-                "leisure", flat_rate.expected_leisure(_data(con, settings, store, scope)[0], settings.flat_rate)
+                "leisure", flat_rate.expected_leisure(read_data(con, settings, store, scope)[0], settings.flat_rate)
             )
             rows = "from leisure" if value(con, "select count(*) from leisure") else rows
         except InputError:

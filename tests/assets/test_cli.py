@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -74,14 +75,14 @@ def test_simulate_keeps_clear_of_other_files(folder):
     assert (business / "disclosures.csv").read_text() == "mine"
 
 
-def test_the_demo_recovers_its_simulated_truth(tmp_path):
+def test_the_demo_comes_close_to_its_simulated_truth(tmp_path):
     assert subs("demo", "--out", tmp_path).exit_code == 0
-    assert rows(tmp_path, "select status from marts.model_status where model = 'customer_base'") == [("fitted",)]
+    assert rows(tmp_path, "select count(*) from marts.model_status where status = 'fitted'") == [(2,)]
     assert rows(tmp_path, "from quality.checks where not passed") == []
-    estimate, error = rows(
-        tmp_path, "select estimate, std_error from marts.estimates where parameter = 'initial_churn_scale'"
-    )[0]
-    assert abs(estimate - 0.08) < 3 * error < 0.08
+    truth = json.loads((tmp_path / "simulated-streaming" / "truth.json").read_text())["flat_rate"]
+    found = dict(rows(tmp_path, "select parameter, estimate from marts.estimates where segment = 'all'"))
+    for name in ("elasticity", "median_wtp", "best_price"):
+        assert found[name] == pytest.approx(truth[name], rel=0.15)
     compared = """select count(*), max(abs(actual - adds)) from marts.customer_flows
         join marts.monthly_metrics on period_end = last_day(month) where measure = 'adds'"""
     assert rows(tmp_path, compared) == [(36, 0)]

@@ -9,7 +9,7 @@ from subs_platform.models.arrays import Floats
 from subs_platform.models.flat_rate.sample import Sample
 from subs_platform.models.flat_rate.subscription import Equation
 
-_BINS = np.linspace(-12, 12, 241)
+_BINS = np.linspace(-12, 12, 961)
 _SEARCH_POINTS = 61
 
 
@@ -43,16 +43,23 @@ def segment_rows(sample: Sample, rows: np.ndarray) -> tuple[list[str], sparse.cs
 class Curves:
     """The choices' values in a fine histogram, so that a curve costs the same for any number of customers."""
 
-    def __init__(self, equation: Equation, segments: sparse.csr_array, weights: Floats) -> None:
-        rows, self.slope = equation.specification.rows, equation.slope
-        self.costs, kind = np.unique(equation.extra_cost[rows], return_inverse=True)
-        place = (np.clip(equation.value[rows], _BINS[0], _BINS[-1] - 1e-9) - _BINS[0]) / (_BINS[1] - _BINS[0])
-        below, weight = place.astype(int), weights[equation.specification.customer]
+    @classmethod
+    def of(cls, equation: Equation, segments: sparse.csr_array, weights: Floats) -> "Curves":
+        rows, customer = equation.specification.rows, equation.specification.customer
+        return cls(equation.slope, equation.value[rows], equation.extra_cost[rows], segments, weights[customer])
+
+    def __init__(
+        self, slope: float, value: Floats, extra_cost: Floats, segments: sparse.csr_array, weight: Floats
+    ) -> None:
+        self.slope = slope
+        self.costs, kind = np.unique(extra_cost, return_inverse=True)
+        place = (np.clip(value, _BINS[0], _BINS[-1] - 1e-9) - _BINS[0]) / (_BINS[1] - _BINS[0])
+        below = place.astype(int)
         split = np.column_stack([1 - (place - below), place - below]) * weight[:, None]
         cells = (kind * len(_BINS) + below)[:, None] + [0, 1]
-        shape = len(rows), len(self.costs) * len(_BINS)
+        shape = len(value), len(self.costs) * len(_BINS)
         mass = (
-            segments @ sparse.csr_array((split.ravel(), cells.ravel(), 2 * np.arange(len(rows) + 1)), shape)
+            segments @ sparse.csr_array((split.ravel(), cells.ravel(), 2 * np.arange(len(value) + 1)), shape)
         ).toarray()
         used = np.flatnonzero(mass[0])
         self.mass = mass[:, used] / mass.sum(axis=1, keepdims=True)
@@ -78,7 +85,7 @@ class Curves:
     def _median(self) -> Floats:
         if self.slope <= 0:
             return np.full(len(self.mass), np.nan)
-        levels = _BINS[::4]
+        levels = _BINS[::16]
         above = special.ndtri(np.clip(self.mass @ special.ndtr(self.value - levels[:, None]).T, 1e-12, 1 - 1e-12))
         return np.exp(np.array([np.interp(0, -row, levels) for row in above]) / self.slope)
 

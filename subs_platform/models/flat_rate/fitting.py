@@ -60,7 +60,7 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
     calibration = evidence.calibrate(found, usage, seed)
     names, segments = segment_rows(sample, specification.rows)
     search = (fee_range[0] / sample.price, fee_range[1] / sample.price) if fee_range else _NEAR_TODAY
-    demand = Curves(equation, segments, everyone).summary(CURVE_PRICES, search)
+    demand = Curves.of(equation, segments, everyone).summary(CURVE_PRICES, search)
     free_form, base = special_regressor(equation, sample.customers), outlook.base_values(equation)
 
     def answer(weights: Floats) -> Answer | None:
@@ -69,7 +69,7 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
         except CannotFit:
             return None
         refit = specification.fit(specification.choices(drawn), weights, equation.probit.theta)
-        curves = Curves(refit, segments, weights)
+        curves = Curves.of(refit, segments, weights)
         summary = curves.summary(CURVE_PRICES, search)
         gain = (demand.best_price * curves.shares_at(demand.best_price) / summary.share - 1) * sample.price
         parameters = drawn.parameters | refit.parameters(weights, with_constant=drawn.level_matters)

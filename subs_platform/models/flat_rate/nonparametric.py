@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from subs_platform.models.arrays import Floats
-from subs_platform.models.flat_rate.subscription import Equation
+from subs_platform.models.flat_rate.subscription import Equation, unexplained
 
 FULL_SUPPORT = 0.95
 _GRID = 512
@@ -46,8 +46,8 @@ def special_regressor(equation: Equation, customers: int) -> Nonparametric:
     value = made.log_leisure - np.log(made.price)
     centre, surprise = value - residual, (made.subscribed - (residual > 0).astype(float)) / own
     log_taste, taste = surprise - centre, surprise * np.exp(-value) + np.exp(-centre)
-    usual_leisure = made.log_leisure - residual
-    log_wtp, wtp = log_taste + made.log_leisure, taste * np.exp(usual_leisure) * np.mean(np.exp(residual))
+    luck = unexplained(made.log_leisure, made.controls)
+    log_wtp, wtp = log_taste + made.log_leisure, taste * np.exp(made.log_leisure - luck) * np.mean(np.exp(luck))
 
     index = equation.index(equation.choices.price)[spec.rows] - equation.slope * residual
     support = np.mean(special.ndtr(index + equation.slope * high) - special.ndtr(index + equation.slope * low))

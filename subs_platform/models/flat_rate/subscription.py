@@ -24,6 +24,10 @@ def log_leisure(sample: Sample, leisure: Leisure) -> Floats:
     return np.log(days * leisure.level[months.customer] if leisure.level_matters else days)
 
 
+def unexplained(values: Floats, controls: Floats) -> Floats:
+    return values - controls @ np.linalg.lstsq(controls.T @ controls, controls.T @ values, rcond=1e-12)[0]
+
+
 class Specification:
     """The columns of the probit, for every row of `Months`. Prices are relative to today's."""
 
@@ -133,8 +137,7 @@ class Equation:
     def identifying(self) -> Floats:
         """By choice, the part of ln(L / P) that the controls do not explain."""
         made = self.specification.made(self.choices)
-        value, controls = made.log_leisure - np.log(made.price), made.controls
-        return value - controls @ np.linalg.lstsq(controls.T @ controls, controls.T @ value, rcond=1e-12)[0]
+        return unexplained(made.log_leisure - np.log(made.price), made.controls)
 
     @cached_property
     def extra_cost(self) -> Floats:

@@ -133,7 +133,7 @@ class Results:
         rows = []
         for name, equation in {"as published": self.evidence.equation, **self.evidence.variants}.items():
             if equation.probit.converged and np.isfinite(equation.slope_error):
-                demand = Curves(equation, everyone, np.ones(self.sample.customers)).summary(np.ones(1), self.search)
+                demand = Curves.of(equation, everyone, np.ones(self.sample.customers)).summary(np.ones(1), self.search)
                 elasticity = demand.elasticity[0]
                 rows.append((name, elasticity, abs(elasticity * equation.slope_error / equation.slope)))
         return pd.DataFrame(rows, columns=["variant", "elasticity", "std_error"])
