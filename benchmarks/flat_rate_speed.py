@@ -80,9 +80,7 @@ def against_plain_numpy() -> None:
     middle = time.perf_counter()
     theirs = plain_fit(data)
     seconds = middle - started, time.perf_counter() - middle
-    print(
-        f"5,000 customers: ours {seconds[0]:.1f} s with all its tests, plain {seconds[1]:.1f} s, ratio {seconds[1] / seconds[0]:.0f}"
-    )
+    print(f"5,000 customers: ours {seconds[0]:.1f} s, plain {seconds[1]:.1f} s, ratio {seconds[1] / seconds[0]:.0f}")
     print(f"σ_u: ours {ours:.3f}, plain {theirs:.3f}")
 
 
@@ -110,7 +108,7 @@ def main() -> None:
                     fit_service, Path(folder), Options(usage_model=route, bootstrap=draws)
                 )
                 print(
-                    f"{design.customers:,} customers, {draws} draws, {route}: {status}, {seconds:.1f} s, {memory:.1f} GB",
+                    f"{design.customers:,} people, {draws} draws, {route}: {status}, {seconds:.1f} s, {memory:.1f} GB",
                     flush=True,
                 )
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from subs_platform.models.flat_rate import Design, Options, fit, simulate
 
-NAMES = "beta_0 beta_age beta_household beta_middle_income beta_high_income sigma_u sigma_u_mu".split()
-USAGE = "gamma_z mu_type_1 mu_type_2 r_type_1 r_type_2".split()
+NAMES = ["beta_0", "beta_age", "beta_household", "beta_middle_income", "beta_high_income", "sigma_u", "sigma_u_mu"]
+USAGE = ["gamma_z", "mu_type_1", "mu_type_2", "r_type_1", "r_type_2"]
 PAPER_BIAS = {
     "one price": dict(
         zip(NAMES + USAGE, [0.338, 0, 0.002, 0.005, 0.002, 0.066, 0.009, 0, 0.002, 0.002, 0, 0], strict=True)

@@ -1,6 +1,7 @@
 """`subs.toml`: every setting, checked before any data is read."""
 
 import difflib
+import re
 import tomllib
 import zoneinfo
 from dataclasses import dataclass
@@ -143,7 +144,7 @@ class Business:
 
 def read_settings(path: Path) -> Settings:
     try:
-        given = tomllib.loads(decode(path.read_bytes())) if path.exists() else {}
+        given = tomllib.loads(re.sub(r"\r\n?", "\n", decode(path.read_bytes()))) if path.exists() else {}
     except (tomllib.TOMLDecodeError, OSError, UnicodeError) as error:
         remedy = "Put text in straight quotes, and write paths with / between folders"
         raise InputError(str(path), f"cannot be read as TOML: {error}", remedy) from None

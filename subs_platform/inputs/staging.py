@@ -22,7 +22,7 @@ from subs_platform.inputs.sources import Source
 from subs_platform.inputs.text import UTF8
 from subs_platform.settings import Settings, TableSettings
 from subs_platform.sql import literal, parquet, path_literal, quoted
-from subs_platform.store import Connection, copy
+from subs_platform.store import Connection, copy, value
 
 _LARGE_FILE = 1 << 21  # bytes; DuckDB is quicker from here on, but cannot say on which line a row is
 _BATCH_ROWS = 100_000
@@ -156,6 +156,8 @@ def _copy_plain(
             )
         except (duckdb.ConversionException, duckdb.InvalidInputException):
             continue
+        if cells != as_text and value(con, f"select year(min({table.dated_by})) < 1900 from {parquet(staged.path)}"):
+            continue  # such as 01-02-03, padded to ten letters
         is_regular = rows == _count_lines(source) - grid.header_line
         return rows if is_regular and (cells != as_text or not _has_other_rows(con, staged)) else 0
     return 0
@@ -188,8 +190,7 @@ def _plain_casts(grid: Grid, places: dict[str, int], table: Input, settings: Tab
         if column.kind == "number" and settings.decimal != ",":
             casts[column.name] = f"c{at}::double"
         elif column.kind == "date" and column.required and not settings.date_format:
-            is_iso = f"strlen(c{at}) = 10 and c{at} between '1900' and '2200' and c{at}::date >= date '1900-01-01'"
-            casts[column.name] = f"if({is_iso}, c{at}::date, error('not plain'))"
+            casts[column.name] = f"if(strlen(c{at}) = 10, c{at}::date, error('not plain'))"
     return (
         casts
         if any(column.required and column.kind == "date" and column.name in casts for column in table.columns)

@@ -6,14 +6,16 @@ import pandas as pd
 from subs_platform.sql import script
 from subs_platform.store import Connection
 from subs_platform.tariffs import Plan
+from subs_platform.tariffs.plans import cycle_months
 
 
 def _versions(con: Connection) -> dict[tuple[str, object], Plan]:
     """Our plans by id and available_from, oldest first."""
     columns = list(Plan.model_fields)
-    query = (
-        f"select available_from, {', '.join(columns)} from clean.plans where provider is null order by 1 nulls first, 2"
-    )
+    query = f"""
+        select available_from, {", ".join(columns)}
+        from (select *, coalesce(available_to > getvariable('as_of'), true) as is_on_sale from clean.plans)
+        where provider is null order by 1 nulls first, 2"""
     return {
         (row[0], since): Plan.model_validate(
             {name: cell for name, cell in zip(columns, row, strict=True) if cell is not None}
@@ -50,6 +52,12 @@ def _with_terms(con: Connection, view: str) -> pd.DataFrame:
 def todays_base(con: Connection) -> pd.DataFrame:
     """Customers too new to have a whole cycle borrow the usage of others on their plan, in turn."""
     base = _with_terms(con, "base")
+    menu = todays_menu(con)
+    monthly_fee = base["plan_id"].map({name: plan.fee / cycle_months(plan.cycle) for name, plan in menu.items()})
+    listed = monthly_fee * base["seats"] * base["cycle"].map(cycle_months).astype(float)
+    # A plan's fee is no list price for those who pay for a longer cycle.
+    is_own_cycle = base["cycle"] == base["plan_id"].map({name: plan.cycle for name, plan in menu.items()})
+    base["list_price"] = base["list_price"].where(is_own_cycle).fillna(listed)
     volumes = [name for name in base if name.endswith("usage")]
     for _, rows in base.groupby(["plan_id", "cycle"]):
         known, new = rows.index[rows["usage"].notna()], rows.index[rows["usage"].isna()]

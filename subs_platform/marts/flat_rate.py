@@ -29,6 +29,8 @@ def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -
     if value(con, "select min(grain) from clean.usage_days") == "cycle":
         raise CannotFit(Status.SKIPPED, "Usage is given as totals per cycle.", "Export it by day.")
     set_variables(con, plan_id=(named := settings.flat_rate.plan_id))
+    arm = "test_arm" if "test_arm" in con.sql("from clean.customers").columns else "null"
+    con.execute(f"create temp view arms as select customer_id, {arm}::varchar as arm from clean.customers")
     con.execute(script("inputs", "calendar") + script("marts", "choices"))
     if not (studied := con.execute("from studied").fetchall()):
         if named:
@@ -51,7 +53,13 @@ def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -
     data = flat_rate.Data(next(frames), usage, next(frames), next(frames), scope.as_of, studied[0][0])
     others = value(con, "select count(distinct customer_id) from clean.cycles") - len(ids)
     note = f"{others:,} customers are left out for another plan, cycle or currency, two subscriptions, or no price."
-    return data, [note] if others else []
+    notes = [note] if others else []
+    if began := value(con, "from unusable_test"):
+        notes.append(
+            f"Choices from {began} on are left out: a price test began, and those who left at once have no arm. "
+            "To use it, give every customer's arm in a column test_arm of customers."
+        )
+    return data, notes
 
 
 def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
@@ -64,6 +72,9 @@ def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scop
         (f"Bills recomputed from the plans differ from the invoices by {gap}.", "Correct the plans or the prices.")
         for (gap,) in con.execute(script("quality", "bills_match_invoices")).fetchall()
     ]
+    if months := value(con, "select count(*) from doubtful_months"):
+        reason = f"In {months} months most customers did not pay the list price, so a change of price may be hidden."
+        doubts.append((reason, "Give list_price in billing, or each version of the plan in plans."))
     fit = flat_rate.fit(
         replace(data, doubts=tuple(doubts)),
         settings.flat_rate,

@@ -30,7 +30,11 @@ def write_scenarios(con: Connection, settings: Settings, store: Store) -> None:
             continue
         replayed = rebill(base, menu, scenario)
         outcomes[scenario.name, "rebill"] = _per_customer(replayed, base).to_frame().T
-        if replayed["revenue"].isna().any():
+        if added := [change.plan_id for change in scenario.plans if change.plan_id not in menu]:
+            gaps.append(
+                (scenario.name, "rebill", f"{added[0]} is a new plan, and without a response nobody moves to it.")
+            )
+        elif replayed["revenue"].isna().any():
             gaps.append(
                 (scenario.name, "rebill", "Revenue needs every price, and a whole cycle of usage under an allowance.")
             )

@@ -171,7 +171,10 @@ SCENARIO_RESULTS = _mart(
     *_interval("change", "change_"),
 )
 SCENARIO_GAPS = _mart(
-    "scenario_gaps", "Why a model has no result for a scenario.", [_SCENARIO, _MODEL], Column("reason", "text", "Why.")
+    "scenario_gaps",
+    "Why a model has no result for a scenario, or only part of one.",
+    [_SCENARIO, _MODEL],
+    Column("reason", "text", "Why."),
 )
 _AWAITING_THEIR_MODELS = (
     _mart(

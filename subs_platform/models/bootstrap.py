@@ -10,12 +10,14 @@ from subs_platform.models.arrays import Floats, Map
 _Result = TypeVar("_Result")
 
 
-def bootstrap(statistic: Callable[[Floats], _Result], customers: int, draws: int, seed: int, map: Map) -> list[_Result]:
-    """`statistic` takes how often each customer is drawn. Each draw has its own seed, so workers do not matter."""
+def bootstrap(
+    statistic: Callable[[Floats, np.random.Generator], _Result], customers: int, draws: int, seed: int, map: Map
+) -> list[_Result]:
+    """`statistic` takes how often each customer is drawn. Each draw has its own generator, whatever the workers."""
 
     def draw(index: int) -> _Result:
-        picked = np.random.default_rng([seed, index]).integers(customers, size=customers)
-        return statistic(np.bincount(picked, minlength=customers).astype(float))
+        rng = np.random.default_rng([seed, index + 1])
+        return statistic(np.bincount(rng.integers(customers, size=customers), minlength=customers).astype(float), rng)
 
     return list(map(draw, range(draws)))
 

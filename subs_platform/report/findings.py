@@ -47,8 +47,8 @@ def customer_base_findings(fit: Fit) -> list[str]:
     base = now["estimate"] if pd.isna(now["actual"]) else now["actual"]
     who = "paying panel members" if fit.diagnostics["source"] == "panel" else "subscribers"
     found = [
-        f"We expect {people(then['estimate'])} {who} by the end of {month(then['period_end'])}{in_range(then, people)}, "
-        f"against {people(base)} at the end of {month(now['period_end'])}."
+        f"We expect {people(then['estimate'])} {who} by the end of {month(then['period_end'])}"
+        f"{in_range(then, people)}, against {people(base)} at the end of {month(now['period_end'])}."
     ]
     if then["lower"] < base < then["upper"]:
         found[0] += " That range allows both growth and decline."

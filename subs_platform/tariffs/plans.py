@@ -41,6 +41,7 @@ class Plan(BaseModel):
     tiers: str | None = None
     speed: Money | None = None
     cycle: str = Field("month", pattern=r"^(month|quarter|year|[1-9]\d*)$", coerce_numbers_to_str=True)
+    is_on_sale: bool = True
 
     @field_validator("tiers")
     @classmethod

@@ -15,7 +15,7 @@ def rebill(base: pd.DataFrame, today: Menu, scenario: Scenario) -> pd.DataFrame:
     A row is a subscription with `plan_id`, the `price` paid and a cycle's `usage`. It may have `list_price`,
     the columns of `Plan.charges`, and in `terms` the `Plan` that it is on, if that is not today's version.
     Customers keep their discount and any old terms that the scenario leaves alone. Those whose plan is
-    dropped take the cheapest that is left.
+    dropped take the cheapest that is on sale.
     """
     menu = scenario.menu(today)
     base = base.assign(seats=base.get("seats", 1.0), terms=base.get("terms", base["plan_id"].map(today)))
@@ -26,10 +26,13 @@ def rebill(base: pd.DataFrame, today: Menu, scenario: Scenario) -> pd.DataFrame:
         if held.plan_id in menu:
             changes = scenario.changes(held.plan_id)
             plan = Plan.model_validate(held.model_dump() | changes)
-            fees = plan.fee * rows["seats"] * paid_share if "fee" in changes else rows["price"]
+            # A fee is for the menu's cycle, which those who pay yearly for a monthly plan do not share.
+            fee = menu[held.plan_id].fee * cycle_months(plan.cycle) / cycle_months(menu[held.plan_id].cycle)
+            fees = fee * rows["seats"] * paid_share if {"fee", "cycle"} & set(changes) else rows["price"]
             parts.append(_monthly(rows, held, plan, fees))
         else:
-            offers = [_monthly(rows, held, plan, plan.fee * rows["seats"] * paid_share) for plan in menu.values()]
+            on_sale = [plan for plan in menu.values() if plan.is_on_sale] or menu.values()
+            offers = [_monthly(rows, held, plan, plan.fee * rows["seats"] * paid_share) for plan in on_sale]
             cheapest = np.argmin([offer["revenue"].fillna(np.inf) for offer in offers], axis=0)
             parts += [offer[cheapest == at] for at, offer in enumerate(offers)]
     columns = ["subscribers", "usage", "revenue", "overage_revenue"]

@@ -104,3 +104,4 @@ def test_the_examples_run_on_the_public_data(tmp_path, name, status, query, expe
     assert subs("run", ROOT / "examples" / name, "--out", tmp_path).exit_code == 0
     assert rows(tmp_path, "select status from marts.model_status where model = 'customer_base'") == [(status,)]
     assert rows(tmp_path, query) == [expected]
+    assert rows(tmp_path, "from marts.model_status where status = 'failed'") == []

@@ -93,3 +93,7 @@ def test_a_trait_is_numeric_only_if_all_of_it_is(read):
     customers = "customer_id,Age (years),zip,size,member\na,30,02139,1,yes\nb,,10001,large,no"
     rows = read("customers", "age_years, zip, size, member", customers=customers)
     assert rows == [(30, "02139", "1", True), (None, "10001", "large", False)]
+
+
+def test_ids_that_look_the_same_are_the_same(read):
+    assert read("customers", "customer_id", customers="customer_id\nZoe\u0308\u00a0K\u200b\nZoë K") == ["Zoë K"]

@@ -41,7 +41,7 @@ def test_a_broken_model_fails_alone_with_empty_marts(load, monkeypatch, cause):
     with duckdb.connect(business.out / "warehouse.duckdb", read_only=True) as con:
         status, reason = con.execute(
             "select status, reason from marts.model_status where model = 'customer_base'"
-        ).fetchone()
+        ).fetchall()[0]
         counts = [
             len(con.table(f"marts.{name}"))
             for name in ("estimates", "customer_flows", "type_weights", "monthly_metrics")

@@ -34,7 +34,8 @@ def test_months_after_cancelling_are_choices_and_trials_are_not(load):
         a,2024-05-12,,,10
     """
     assert choices(load(billing=billing, usage=USAGE), ["start_date", "subscribed", "tenure"]) == [
-        ["01-10", True, 0], ["02-10", True, 1], ["03-10", False, 2], ["04-10", False, 2], ["05-12", True, 2], ["06-12", True, 3],
+        ["01-10", True, 0], ["02-10", True, 1], ["03-10", False, 2],
+        ["04-10", False, 2], ["05-12", True, 2], ["06-12", True, 3],
     ]  # fmt: skip
 
 
@@ -102,7 +103,8 @@ def test_files_give_the_librarys_answer_and_a_new_scenario_refits_nothing(load, 
     monkeypatch.setattr(flat_rate, "fit", lambda *_, **__: 1 / 0)
     capped = '[[scenario]]\nname = "cap"\nplans = [{ plan_id = "p", allowance = 1, overage_price = 1 }]'
     write_files(business.folder, {"toml": files["toml"] + RAISE + capped})
-    query = "select change, change_lower, change_upper from marts.scenario_results where scenario like '%raise%' and measure = 'revenue'"
+    query = """select change, change_lower, change_upper from marts.scenario_results
+        where scenario like '%raise%' and measure = 'revenue'"""
     (replayed, _, _), (modelled, lower, upper) = published(business.clean(), query + " order by model desc")
     on_plan = data.choices.groupby("customer_id")["subscribed"].last().sum()
     assert replayed == pytest.approx(2 * on_plan / (on_plan + 40))
@@ -123,12 +125,18 @@ def test_invoices_that_the_plans_do_not_explain_make_the_fit_weak(load, service)
 def test_rebill_uses_the_last_whole_cycle_and_matches_invoices(load):
     days = pd.date_range("2024-01-01", "2024-03-10")
     usage = pd.DataFrame({"customer_id": "a", "date": days, "quantity": days.month}).to_csv(index=False)
-    billing = "customer_id,start_date,end_date,invoiced\na,2024-01-01,2024-02-01,10\na,2024-02-01,2024-03-01,19\na,2024-03-01,,"
+    billing = """
+        customer_id,start_date,end_date,invoiced
+        a,2024-01-01,2024-02-01,10
+        a,2024-02-01,2024-03-01,19
+        a,2024-03-01,,
+    """
     business = load(
         usage=usage, billing=billing, plans="plan_id,fee,allowance,overage_price\np,10,40,0.5", toml=RAISE
     ).publish()
     assert business.warnings() == {}
-    assert business.rows("select measure, estimate, change from marts.scenario_results where scenario <> 'current'") == [
+    query = "select measure, estimate, change from marts.scenario_results where scenario <> 'current'"
+    assert business.rows(query) == [
         ("subscribers", 1, 0), ("usage", 58, 0), ("revenue", 21, 2), ("overage_revenue", 9, 0),
     ]  # fmt: skip
 
@@ -146,3 +154,50 @@ def test_rebill_uses_the_last_whole_cycle_and_matches_invoices(load):
 def test_a_wrong_scenario_stops_before_any_fitting(load, toml, message):
     with pytest.raises(InputError, match=message):
         load(billing="customer_id,start_date\na,2024-01-01", plans="plan_id,fee\np,10", toml=toml)
+
+
+def test_a_price_test_needs_no_shifters_table(load):
+    data = flat_rate.simulate(flat_rate.Design(customers=1000, prices=(8, 12), shifter_effect=0)).data
+    invoices = data.choices.query("subscribed").rename(columns={"list_price": "price"}).assign(cycle=28)
+    billing = invoices.assign(test_arm=invoices["price"]).to_csv(index=False)
+    business = load(
+        billing=billing, usage=data.usage.to_csv(index=False), toml='models = ["flat_rate"]\n[flat_rate]\nbootstrap = 0'
+    )
+    assert published(business, "select status from marts.model_status where model = 'flat_rate'") == [("fitted",)]
+    assert len(business.rows("from marts.expected_leisure")) == 12_000
+
+
+def test_a_test_on_existing_customers_is_used_only_if_leavers_arms_are_known(load):
+    billing = """
+        customer_id,start_date,end_date,price,test_arm
+        a,2024-01-01,2024-03-01,10,
+        b,2024-01-01,2024-03-01,10,
+        b,2024-03-01,,13,high
+    """
+    assert choices(load(billing=billing, usage=USAGE), "is_choice") == [True, True, False, False, False, False]
+    known = load(billing=billing, usage=USAGE, customers="customer_id,test_arm\na,high\nb,high")
+    assert choices(known, ["is_choice", "list_price"])[1:3] == [[True, 10], [True, 13]]
+
+
+def test_a_change_of_price_missing_from_the_plans_makes_the_fit_weak(load, service):
+    business = load(service[1] | {"toml": service[1]["toml"] + "[billing]\ndefaults = { price = 12 }"})
+    assert (
+        "may be hidden" in published(business, "select reason from marts.model_status where model = 'flat_rate'")[0][0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("billing", "plans", "toml", "revenue"),
+    [
+        ("a,2024-01-01,p,100,year", "p,10,", RAISE, 10),  # the yearly discount carries over
+        ("a,2024-01-01,p,,month", "p,10,\nold,1,2020-01-01\nq,30,", RAISE.replace("fee = 12", "drop = true"), 30),
+    ],
+)
+def test_rebill_respects_cycles_and_retired_plans(load, billing, plans, toml, revenue):
+    business = load(
+        billing="customer_id,start_date,plan_id,price,cycle\n" + billing,
+        plans="plan_id,fee,available_to\n" + plans,
+        toml=toml,
+    )
+    query = "select estimate from marts.scenario_results where scenario <> 'current' and measure = 'revenue'"
+    assert published(business, query) == [(pytest.approx(revenue),)]

@@ -1,7 +1,10 @@
+from datetime import date
+
 import pytest
 
 from subs_platform import InputError
 from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE_DAYS
+from subs_platform.marts import bills
 from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_platform.quality import rules
 from subs_platform.quality.checks import validate
@@ -56,7 +59,8 @@ def test_what_cannot_be_resolved_stops(load, files, message):
 def test_broken_identities_are_caught(load):
     store = load(billing=BILLING, usage=USAGE).stages.store
     with store.connect(CYCLES, MONTHLY_METRICS, ROW_COUNTS, USAGE_DAYS, *CLEAN.values()) as con:
-        set_variables(con, grace_days=7)
+        set_variables(con, grace_days=7, as_of=date(2024, 1, 2))
+        bills.show_invoices(con)
         damage = {
             CYCLES: f"from {CYCLES} union all from {CYCLES}",
             MONTHLY_METRICS: f"select * replace (mrr + 1 as mrr) from {MONTHLY_METRICS}",

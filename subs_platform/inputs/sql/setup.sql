@@ -7,10 +7,13 @@ create schema clean;
 create schema quality;
 create schema marts;
 
--- Spaces of every kind, and invisible marks, cut from both ends. Blank is null.
+-- Text that looks the same is made the same: accents composed, all spaces plain, and nothing invisible at the
+-- ends. Blank is null.
 create macro tidy(cell) as case
-    when cell[1] between '!' and '~' and cell[-1] between '!' and '~' then cell
-    else nullif(regexp_replace(cell, '^[\s\pZ\x{200B}\x{FEFF}]+|[\s\pZ\x{200B}\x{FEFF}]+$', '', 'g'), '')
+    when strlen(cell) = length(cell) and cell[1] > ' ' and cell[-1] > ' ' then cell
+    else nullif(regexp_replace(
+        regexp_replace(nfc_normalize(cell), '\pZ', ' ', 'g'), '^[\s\x00\x{200B}\x{FEFF}]+|[\s\x00\x{200B}\x{FEFF}]+$', '', 'g'
+    ), '')
 end;
 
 create macro forever() as date '9999-12-31';

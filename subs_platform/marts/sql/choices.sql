@@ -2,9 +2,10 @@
 
 create or replace temp view candidate_cycles as
 select
-    cycles.* replace (coalesce(cycles.plan_id, 'default') as plan_id),
+    cycles.* replace (coalesce(cycles.plan_id, 'default') as plan_id, coalesce(test_arm, arm) as test_arm),
     cycle_months = 1 and coalesce(isinf(allowance), true) as is_flat_monthly
 from clean.cycles
+left join arms using (customer_id)
 left join clean.plans on cycles.plan_id = plans.plan_id and plan_version is not distinct from available_from
     and provider is null;
 
@@ -31,7 +32,16 @@ from candidate_cycles semi join (
     ) and max(price) > 0
 ) using (customer_id);
 
-create or replace temp table choices as
+-- If arms show only on invoices from a test's start, those who refused its price have none, and it cannot be used.
+create or replace temp table unusable_test as
+select min(cycle_start) filter (test_arm is not null) as began
+from chosen_cycles
+semi join (
+    select customer_id from chosen_cycles group by 1
+    having min(cycle_start) filter (test_arm is not null) > min(cycle_start)
+) using (customer_id);
+
+create or replace temp table listed as
 with
 -- A change of price splits a cycle, but it is still one choice.
 paid as (
@@ -48,17 +58,22 @@ usual as (
     from paid where price > 0
     group by test_arm, month, price
     qualify row_number() over (partition by test_arm, month order by count(*) desc, price desc) = 1
-),
-listed as (
-    select
-        paid.*,
-        month,
-        if(paid.test_arm is null, coalesce(nullif(list_price, 0), usual_price), usual_price) as listed,
-        lead(start_date) over (partition by customer_id order by start_date) as next_start,
-        row_number() over (partition by customer_id order by start_date) as paid_months
-    from paid
-    left join usual on paid.test_arm is not distinct from usual.test_arm and date_trunc('month', start_date) = month
-),
+)
+select
+    paid.*,
+    month,
+    if(paid.test_arm is null, coalesce(nullif(list_price, 0), usual_price), usual_price) as listed,
+    lead(start_date) over (partition by customer_id order by start_date) as next_start,
+    row_number() over (partition by customer_id order by start_date) as paid_months
+from paid
+left join usual on paid.test_arm is not distinct from usual.test_arm and date_trunc('month', start_date) = month;
+
+-- Months in which most customers pay something other than their list price, which then is probably not one.
+create or replace temp view doubtful_months as
+select month from listed where price > 0 group by month having count(*) >= 20 and avg((abs(price / listed - 1) > 0.01)::int) > 0.5;
+
+create or replace temp table choices as
+with
 -- A customer's price is that of all who started at the same price and are in the same arm. Were it their own,
 -- it would depend on their choices: those who leave and return lose an old price.
 offers as (
@@ -80,16 +95,21 @@ lapses as (
 months as (
     select
         customer_id, start_date, renews_on as end_date, served_until, true as subscribed, coalesce(price > 0, true) as is_choice,
-        paid_months - 1 as tenure
+        price > 0 and price < 0.99 * listed as is_discounted, paid_months - 1 as tenure
     from listed
     union all
     select
         customer_id, renewal(renews_on, cycle, n) as start_date, renewal(renews_on, cycle, n + 1) as end_date, end_date,
-        false, true, paid_months
+        false, true, false, paid_months
     from lapses
     where start_date <= getvariable('as_of') and coalesce(start_date + 14 < next_start, true)
 )
-select months.*, coalesce(list_price, (select min(listed) from listed)) as list_price
+select
+    months.* replace (
+        is_choice and start_date < (select coalesce(began, forever()) from unusable_test) as is_choice,
+        coalesce(is_discounted, false) as is_discounted
+    ),
+    coalesce(list_price, (select min(listed) from listed)) as list_price
 from months
 join offers using (customer_id)
 asof left join prices on offers.offer = prices.offer and start_date >= prices.month;

@@ -49,6 +49,8 @@ def publish(evidence: Evidence, projection: Projection, past: list[Forecast]) ->
     candidates = np.clip([methods[name] for name in CANDIDATES], *limits)
     errors = _standard_errors(past, evidence)
     weights = np.array([_weights(errors[:-1, i], np.isfinite(candidates[:, i]).all(axis=1)) for i in range(3)])
+    # Simple methods can help only with what the model leaves out. Against pure chance they add noise.
+    weights = projection.shock_share * weights + (1 - projection.shock_share) * np.eye(len(CANDIDATES))[0]
     combined = np.einsum("mc,cmh->mh", weights, np.nan_to_num(candidates))
     base = np.nan_to_num(evidence.actual[0, -1], nan=projection.anchored[0, seen - 1])
     methods["published"] = _reconcile(combined, base, model_sd)

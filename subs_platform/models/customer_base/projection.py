@@ -27,6 +27,7 @@ class Projection:
     anchored: Floats
     anchored_sd: Floats
     shock_sizes: Floats
+    shock_share: float  # of the noise in the next period's adds and losses; the rest is chance
 
 
 def project(evidence: Evidence, fitted: Estimate, horizon_months: int, map: Map = map) -> Projection:
@@ -54,20 +55,22 @@ def project(evidence: Evidence, fitted: Estimate, horizon_months: int, map: Map 
         residuals,
         np.nonzero(observed.used)[1],
     )
-    noise += shock.covariance(sizes)
+    measures, shocked = periods.measures(), shock.covariance(sizes)
+    noise += shocked
+    next_flows = measures[1:3, len(evidence.periods)]
+    shock_share = float(np.sum(next_flows @ shocked * next_flows) / (np.sum(next_flows @ noise * next_flows) + 1e-300))
     gain = linalg.cho_solve((shocks.cholesky(rows @ noise @ rows.T + rounding), True), rows @ noise).T
     unexplained = np.eye(len(flows)) - gain @ rows
     prior = noise + doubt @ doubt.T
     posterior = unexplained @ prior @ unexplained.T + gain @ rounding @ gain.T
 
-    measures = periods.measures()
     extra, extra_variance = _outside_the_model(evidence, len(periods))
     pure, anchored = (np.maximum(measures @ mean + extra, 0) for mean in (flows, flows + gain @ residuals))
     pure_sd, anchored_sd = (
         np.sqrt(np.maximum(np.sum(measures @ matrix * measures, axis=2), 0) + extra_variance)
         for matrix in (prior, posterior)
     )
-    return Projection(periods, pure, pure_sd, anchored, anchored_sd, sizes)
+    return Projection(periods, pure, pure_sd, anchored, anchored_sd, sizes, shock_share)
 
 
 def _outside_the_model(evidence: Evidence, count: int) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def read_shifters(
     centres: Mapping[str, float],
 ) -> Shifters:
     """`people` has a row per customer, with customer_id and traits. `centres` stand in for these days' means."""
-    table = pd.DataFrame({"date": []}) if table is None else table.dropna(axis=1, how="all")
+    table = pd.DataFrame({"date": []}) if table is None or table.empty else table.dropna(axis=1, how="all")
     keys = [name for name in table if name in people and name != "date"]
     usable = [name for name in table if name not in (*keys, "date") and table[name].dtype.kind in "fiub"]
     for name in chosen or ():
@@ -73,7 +73,15 @@ def read_shifters(
     if len(names) > _MOST_SHIFTERS:
         raise InputError("shifters", f"it has over {_MOST_SHIFTERS} numeric columns", "Choose with flat_rate.shifters")
     group, values = _by_group(table, people, keys, names, origin, days)
-    is_known = np.isfinite(values).all(axis=2) if names else np.ones(values.shape[:2], bool)
+    for at, name in enumerate(names):
+        if (table[name].dropna() == 1).all():  # a list of holidays, say, is silent on the other days
+            values[:, :, at] = np.nan_to_num(values[:, :, at])
+    last_day = int(days_since(table["date"], origin).max(initial=0))
+    coverage = np.isfinite(values[:, : max(last_day, 0) + 1]).mean(axis=(0, 1))
+    if (is_sparse := coverage < 0.75 * coverage.max(initial=0)).any():
+        notes.append(f"These shifters miss too many days to use: {', '.join(np.array(names)[is_sparse])}.")
+        names, values = np.array(names)[~is_sparse].tolist(), values[:, :, ~is_sparse]
+    is_known = np.asarray(np.isfinite(values).all(axis=2))
     weekend = (origin + np.arange(days)).astype(np.int64) % 7
     values = np.dstack(
         [values, np.broadcast_to((weekend == 2) | (weekend == 3), is_known.shape)]
@@ -121,7 +129,7 @@ def read_traits(
     """Regressors by customer, and each segment's members. A missing value gets the mean and a marker."""
     regressors: dict[str, pd.Series] = {}
     segments: dict[str, np.ndarray] = {}
-    for name in chosen if chosen is not None else people.columns.drop("customer_id"):
+    for name in chosen if chosen is not None else people.columns.drop(["customer_id", "test_arm"], errors="ignore"):
         if name not in people:
             raise InputError("setting flat_rate.traits", f"customers has no column {name!r}", "Correct it")
         trait = people[name]

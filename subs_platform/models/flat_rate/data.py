@@ -18,7 +18,8 @@ class Data:
 
     choices: customer_id, start_date, end_date (exclusive), subscribed, list_price. A row is a month in which a
         customer could subscribe, from their first paid one on, also after they cancel. It may have `tenure`
-        (months paid before), `served_until` (if service stopped early) and `is_choice` (false for a pause).
+        (months paid before), `served_until` (if service stopped early), `is_choice` (false for a pause) and
+        `is_discounted`.
     usage: customer_id, date, quantity, with at most one row per customer and day.
     shifters: date, numeric columns, and optionally customer_id or traits to join on.
     customers: customer_id and traits.

@@ -1,6 +1,6 @@
 """Can we believe it? Tests of the identifying variation, which choose the controls and decide the status."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,10 @@ def has_price_variation(sample: Sample) -> bool:
 def require_variation(sample: Sample, options: Options, usage_strength: float) -> None:
     made = sample.months.subscribed[sample.months.is_choice]
     if not len(made):
-        reason, remedy = "No month after a customer's first has ended.", "Add at least two more months."
+        reason, remedy = (
+            "No month after a customer's first has ended.",
+            "Add more months, or set as_of if later ones are known.",
+        )
     elif np.sum(~made) < _FEWEST_EACH_WAY:
         reason = f"Almost nobody cancels ({np.sum(~made)} unpaid months), so nothing shows where the price is too high."
         remedy = "Check that cancelled customers are in billing."
@@ -60,7 +63,8 @@ def require_variation(sample: Sample, options: Options, usage_strength: float) -
 
 
 def examine(sample: Sample, options: Options, leisure: Leisure) -> Evidence:
-    everyone, fits = np.ones(sample.customers), {}
+    everyone = np.ones(sample.customers)
+    fits: dict[Timing, Equation] = {}
     for timing in ("none", "season", "month"):
         specification = Specification(sample, options, timing, leisure)
         fits[timing] = specification.fit(specification.choices(leisure), everyone)
@@ -76,6 +80,8 @@ def examine(sample: Sample, options: Options, leisure: Leisure) -> Evidence:
     if not options.fixed:
         _check_sources(evidence, leisure)
     _check_memory(evidence, leisure)
+    _check_selection(evidence)
+    _check_coupons(evidence)
     months = sample.months
     length = months.stop - months.start
     floored = leisure.days(months.customer, length, months.shifter_sums) <= LOWEST_SHARE * length
@@ -178,6 +184,44 @@ def _check_memory(evidence: Evidence, leisure: Leisure) -> None:
     if z > _ALARM_Z and wider.probit.theta[-1] / earlier[equation.specification.rows].std() > 0.25 * equation.slope:
         reason = "Last month's shifters still move this month's choices, so a lasting price would do more than shown."
         evidence.doubts.append((reason, remedy))
+
+
+def _check_selection(evidence: Evidence) -> None:
+    """Where tastes persist, tenure and a price paid since joining both say who a customer is."""
+    equation, spec = evidence.equation, evidence.equation.specification
+    months = spec.sample.months
+    surprise = (months.subscribed - special.ndtr(equation.index(equation.choices.price))) * months.is_choice
+    products = np.bincount(months.customer, surprise * np.roll(surprise, 1) * months.follows)
+    persists = products.sum() > _ALARM_Z * np.linalg.norm(products)
+    if spec.options.switching_cost and (persists or equation.probit.theta[1] > 0):
+        reason = "Tenure here reflects lasting tastes, which the switching cost cannot be told from."
+        evidence.doubts.append((reason, "Turn flat_rate.switching_cost off."))
+    joined = pd.Series(np.log(months.price[~months.follows]))
+    cohorts = joined.groupby(months.calendar[~months.follows])
+    side = np.sign((joined - (cohorts.transform("min") + cohorts.transform("max")) / 2).round(2))
+    if persists and -side.sum() > _ALARM_Z * np.sqrt(side.abs().sum()):
+        reason = "Fewer joined at the higher of two prices, so they are keener and the response looks too small."
+        evidence.doubts.append((reason, "Test prices on existing customers, or in arms of equal size."))
+
+
+def _check_coupons(evidence: Evidence) -> None:
+    """A discounted renewal counts as a purchase at the list price, though its customer may have been leaving."""
+    equation, spec = evidence.equation, evidence.equation.specification
+    months = spec.sample.months
+    if (months.is_discounted & months.is_choice).any():
+        refusals = replace(equation.choices, subscribed=months.subscribed & ~months.is_discounted)
+        other = evidence.variants["with discounted months as refusals"] = spec.fit(
+            refusals, np.ones(spec.sample.customers)
+        )
+        ours, theirs = (_elasticity(found) for found in (equation, other))
+        if not abs(theirs / ours - 1) < 0.15:
+            reason = "The answer depends on whether customers with a discount would have stayed without it."
+            evidence.doubts.append((reason, "Give coupons at random, or hold some back as a control."))
+
+
+def _elasticity(equation: Equation) -> float:
+    index = equation.index(equation.choices.price)[equation.specification.rows]
+    return float(-equation.slope * stats.norm.pdf(index).mean() / special.ndtr(index).mean())
 
 
 def calibrate(evidence: Evidence, usage: UsageModel, seed: int) -> pd.DataFrame:

@@ -63,12 +63,15 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
     demand = Curves.of(equation, segments, everyone).summary(CURVE_PRICES, search)
     free_form, base = special_regressor(equation, sample.customers), outlook.base_values(equation)
 
-    def answer(weights: Floats) -> Answer | None:
+    def answer(weights: Floats, rng: np.random.Generator | None = None) -> Answer | None:
         try:
             drawn = usage.estimate(weights)
         except CannotFit:
             return None
         refit = specification.fit(specification.choices(drawn), weights, equation.probit.theta)
+        if rng and equation.shock_variance:
+            slope = rng.normal(refit.slope, np.sqrt(equation.shock_variance))
+            refit = specification.fit(refit.choices, weights, refit.probit.theta, slope)
         curves = Curves.of(refit, segments, weights)
         summary = curves.summary(CURVE_PRICES, search)
         gain = (demand.best_price * curves.shares_at(demand.best_price) / summary.share - 1) * sample.price
@@ -83,6 +86,9 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
         found.doubts.append(
             (f"Only {len(draws)} of {options.bootstrap} bootstrap draws converged.", "Use fewer traits or cost terms.")
         )
+
+    if not found.doubts and np.sum([draw.demand.elasticity[0] >= 0 for draw in draws]) > 0.025 * len(draws):
+        found.doubts.append(("The bootstrap cannot rule out no response to price.", evidence.MORE_VARIATION))
 
     results = tables.Results(sample, found, names, point, draws, search, recommends=not found.doubts)
     monthly_usage = relative.estimate(everyone).level * _DAYS_A_MONTH

@@ -54,7 +54,7 @@ def special_regressor(equation: Equation, customers: int) -> Nonparametric:
     ones = np.ones(len(residual))
     tops, bottoms = [*(ratio * made.subscribed for ratio in ratios), log_wtp, wtp], [*ratios, ones, ones]
     sums = (
-        np.column_stack([np.bincount(spec.customer, part, customers) for part in parts]) for parts in (tops, bottoms)
+        np.array([np.bincount(spec.customer, part, customers) for part in parts], float).T for parts in (tops, bottoms)
     )
     return Nonparametric(np.exp(shifts), float(support), *sums)
 

@@ -60,7 +60,7 @@ def against(point: tuple[Floats, Floats], equation: Equation, weights: Floats) -
     if not len(value):
         return [equation.slope, 0.0, 1.0, 0.0, 1.0]
     stretch = np.mean((value - value.mean()) * drawn) / value.var() if value.var() > 1e-12 else 1.0
-    cost_factor = cost @ drawn_cost / (cost @ cost) if cost.any() else 1.0
+    cost_factor = float(cost @ drawn_cost / (cost @ cost)) if cost.any() else 1.0
     return [equation.slope, persistence(equation, weights), stretch, drawn.mean() - stretch * value.mean(), cost_factor]
 
 

@@ -10,7 +10,7 @@ from subs_platform.models.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Equation 10 and its extension in section 5: the index is b (log_leisure - ln(price + costs @ δ)) + controls @ a."""
+    """Equation 10 and section 5: the index is b (log_leisure - ln(price + costs @ δ)) + controls @ a."""
 
     subscribed: np.ndarray
     log_leisure: Floats
@@ -67,7 +67,7 @@ def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, s
         inverse[np.ix_(free, free)] = np.linalg.pinv(information * scale, rtol=1e-12, hermitian=True) * scale
         step = inverse @ gradient
         if gradient @ step < (1e-5 if costs else 1e-11):
-            if converged := free[1:].all():
+            if converged := bool(free[1:].all()):
                 break
             free[1:] = True
             continue
@@ -78,4 +78,4 @@ def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, s
         else:
             break
         theta, (value, index, slopes, log_chance) = theta + step, trial
-    return Probit(theta, bool(converged), slopes * (weights * mills)[:, None], inverse)
+    return Probit(theta, converged, slopes * (weights * mills)[:, None], inverse)

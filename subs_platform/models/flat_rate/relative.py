@@ -82,5 +82,5 @@ def _centred(moments: Floats) -> Floats:
 
 def _by_customer(values: Floats, owner: np.ndarray, customers: int) -> Floats:
     flat = values.reshape(len(values), -1)
-    totals = np.array([np.bincount(owner, column, customers) for column in flat.T]).T
+    totals = np.array([np.bincount(owner, column, customers) for column in flat.T], float).T
     return totals.reshape(customers, *values.shape[1:])

@@ -31,6 +31,7 @@ class Months:
     tenure: Floats
     age: Floats  # months since the customer's first
     is_choice: np.ndarray
+    is_discounted: np.ndarray
     shifter_sums: Floats
 
     def __len__(self) -> int:
@@ -108,7 +109,7 @@ def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | No
             Status.SKIPPED, "There are no paid months with usage.", "Check that both tables write ids alike."
         )
     origin = np.datetime64(pd.to_datetime(data.choices["start_date"]).min(), "D")
-    today = int((np.datetime64(data.as_of or pd.to_datetime(data.usage["date"]).max(), "D") - origin).astype(int))
+    today = int(days_since(pd.Series([data.as_of or data.usage["date"].max()]), origin)[0])
     choices = data.choices[days_since(data.choices["start_date"], origin) <= today]
     if not (choices["list_price"] > 0).all() or choices.empty:
         raise CannotFit(Status.NOT_IDENTIFIED, "Some months have no list price.", "Give billing a price, or add plans.")
@@ -132,6 +133,9 @@ def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | No
     is_over = (age > 0) & (stop <= today + 1) & np.asarray(choices.get("is_choice", True), bool)
     if unknown := int(np.sum(is_over & (known < _FEWEST_KNOWN_DAYS))):
         notes.append(f"{unknown:,} customer-months lack shifters on over a quarter of their days, and are left out.")
+    if 0 < unknown == is_over.sum():
+        reason = "The shifters miss over a quarter of the days in every month."
+        raise CannotFit(Status.NOT_IDENTIFIED, reason, "Give them for every day, also where they are monthly or zero.")
     months = Months(
         customer.astype(np.int64),
         start,
@@ -143,6 +147,7 @@ def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | No
         np.asarray(choices.get("tenure", paid_before), float),
         age,
         is_over & (known >= _FEWEST_KNOWN_DAYS),
+        subscribed & np.asarray(choices.get("is_discounted", False), bool),
         sums,
     )
     log = _usage_log(data.usage, ids, origin, today, months, shifters)

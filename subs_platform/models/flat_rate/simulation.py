@@ -1,4 +1,4 @@
-"""Simulate a flat-rate service. The defaults follow the paper's Table B.1, with traits drawn in place of its surveys."""
+"""Simulate a flat-rate service. The defaults follow the paper's Table B.1, with drawn traits for its surveys."""
 
 from dataclasses import dataclass, field
 from datetime import date

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy import stats
 
 from subs_platform.models.arrays import Floats
 from subs_platform.models.flat_rate.covariates import independent_columns
@@ -15,6 +16,7 @@ from subs_platform.models.flat_rate.probit import Choices, Probit, fit_probit
 from subs_platform.models.flat_rate.sample import Sample
 
 Timing = Literal["none", "season", "month"]
+_LEAST_VARIATION = 1e-3
 
 
 def log_leisure(sample: Sample, leisure: Leisure) -> Floats:
@@ -68,7 +70,7 @@ class Specification:
         return costs
 
     def _nuisances(self) -> dict[str, Floats]:
-        """A month's length, time since joining, and the price of one's cohort all predict choices but identify nothing."""
+        """A month's length, time since joining, and the price of one's cohort predict choices but identify nothing."""
         months = self.sample.months
         first = np.flatnonzero(~months.follows)
         cohort = months.calendar[first] - months.calendar.min()
@@ -103,9 +105,12 @@ class Specification:
             months.subscribed, log_leisure(self.sample, leisure), months.price / self.sample.price, costs, controls
         )
 
-    def fit(self, choices: Choices, weights: Floats, start: Floats | None = None) -> "Equation":
-        sigma = self.options.fixed.get("sigma_u")
-        probit = fit_probit(self.made(choices), weights[self.customer], start, sigma and 1 / sigma)
+    def fit(
+        self, choices: Choices, weights: Floats, start: Floats | None = None, slope: float | None = None
+    ) -> "Equation":
+        if sigma := self.options.fixed.get("sigma_u"):
+            slope = 1 / sigma
+        probit = fit_probit(self.made(choices), weights[self.customer], start, slope)
         return Equation(self, choices, probit)
 
     def made(self, choices: Choices) -> Choices:
@@ -131,7 +136,29 @@ class Equation:
     @property
     def slope_error(self) -> float:
         """Infinite where the controls leave nothing to identify it."""
-        return float(np.sqrt(self.covariance[0, 0])) if np.std(self.identifying) > 1e-7 else np.inf
+        if np.std(self.identifying) < _LEAST_VARIATION:
+            return np.inf
+        return float(np.sqrt(self.covariance[0, 0] + self.shock_variance))
+
+    @cached_property
+    def shock_variance(self) -> float:
+        """What shocks to demand that a place shares in a month add to the slope's variance, if choices show any.
+
+        A bootstrap over customers cannot see them, and they are as local as the shifters are.
+        """
+        spec = self.specification
+        group, month = spec.sample.shifters.group[spec.customer], spec.sample.months.calendar[spec.rows]
+        _, cell, sizes = np.unique(group * 10_000 + month, return_inverse=True, return_counts=True)
+        score = self.probit.scores[:, 1 + self.choices.costs.shape[1]]  # the constant's
+        large = sizes >= 20
+        squares = (np.bincount(cell, score) ** 2 / (np.bincount(cell, score**2) + 1e-12))[large]
+        shared = sum(
+            np.allclose(column, (np.bincount(cell, column) / sizes)[cell])
+            for column in self.choices.controls[spec.rows].T
+        )
+        if (freedom := large.sum() - shared - 1) < 3 or stats.chi2.sf(squares.sum(), freedom) > 0.05:
+            return 0.0
+        return float((squares.sum() / freedom - 1) * self.probit.inverse_information[0, 0])
 
     @cached_property
     def identifying(self) -> Floats:

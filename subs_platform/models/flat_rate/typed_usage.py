@@ -45,7 +45,8 @@ class TypedUsage:
         return Leisure(level, own[:, 1:] / level[:, None], controls, True, parameters, carried)
 
     def _parameters(self, types: Types, leisure: Floats) -> dict[str, float]:
-        shifters, found = self.sample.shifters, {}
+        shifters = self.sample.shifters
+        found: dict[str, float] = {}
         slopes = leisure[:, 1:] / shifters.spread
         days = self.mixture.pooled(types.membership)[:, :, 0, 0] + 1e-300
         shares = np.average(self.sample.log.unit / types.contrast[:, :, -1], axis=1, weights=days) / types.shock_size

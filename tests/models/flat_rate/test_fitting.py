@@ -226,3 +226,46 @@ def test_a_stored_fit_predicts_new_customers_and_values_a_fee(world, fitted):
     assert dearer["consumer_surplus"].mean() == pytest.approx(surplus.mean(), rel=0.25)
     with pytest.raises(InputError, match="only the fee"):
         evaluate(stored, Scenario(name="s", plans=[{"plan_id": "default", "allowance": 5}]))
+
+
+def chosen_again(world, log_taste, price):
+    """The same service with other tastes, by customer and month after the first."""
+    pays = world.log_value.reshape(log_taste.shape) + log_taste > np.log(price)
+    choices = world.data.choices.assign(subscribed=np.column_stack([np.ones(len(pays), bool), pays]).ravel())
+    return replace(world.data, choices=choices.drop(columns="tenure"))
+
+
+def test_lasting_tastes_are_measured_and_not_taken_for_a_switching_cost():
+    world, rng = simulate(replace(LARGE, prices=(10, 13))), np.random.default_rng(0)
+    taste = np.sqrt(0.5) * (rng.normal(size=(2000, 1)) + rng.normal(size=(2000, 11)))
+    data = chosen_again(world, taste, world.data.choices["list_price"].to_numpy()[::12, None])
+    assert overall(quick(data)).loc["taste_persistence", "estimate"] == pytest.approx(0.5, abs=0.07)
+    assert "lasting tastes" in quick(data, switching_cost=True).reason
+
+
+def test_shocks_that_a_region_shares_widen_the_interval():
+    world, rng = simulate(replace(LARGE, customers=4000, regions=8, month_spread=2.0)), np.random.default_rng(0)
+    own, shared = rng.normal(size=(4000, 11)), rng.normal(size=(8, 11))[np.arange(4000) % 8]
+    errors = [
+        overall(quick(chosen_again(world, own + size * shared, 10), bootstrap=40)).loc["elasticity", "std_error"]
+        for size in (0, 0.25)
+    ]
+    assert errors[1] > 1.4 * errors[0]
+
+
+def test_coupons_that_keep_leavers_make_the_fit_weak(world):
+    choices = world.data.choices
+    kept = ~choices["subscribed"] & (np.random.default_rng(0).random(len(choices)) < 0.5)
+    result = quick(
+        replace(world.data, choices=choices.assign(subscribed=choices["subscribed"] | kept, is_discounted=kept))
+    )
+    assert result.status == "weak" and "discount" in result.reason
+
+
+def test_a_list_of_holidays_and_a_sparse_shifter_cost_no_data(world, fitted):
+    days = world.data.shifters
+    more = days.assign(
+        holiday=np.where(days["date"].dt.day == 9, 1, np.nan), snow=days["z"].where(days["date"].dt.month < 3) ** 2
+    )
+    result = quick(replace(world.data, shifters=more))
+    assert result.diagnostics["choices"] == fitted.diagnostics["choices"] and "snow" in " ".join(result.notes)
