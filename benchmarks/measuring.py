@@ -1,17 +1,19 @@
 """Time and memory of a function, measured in a process of its own."""
 
 import multiprocessing
-import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 
 def _timed(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float, float]:
     started = time.perf_counter()
     result = function(*arguments)
-    return result, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    seconds, status = time.perf_counter() - started, Path("/proc/self/status").read_text()
+    # Not getrusage, whose peak includes the parent's.
+    return result, seconds, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def measured(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float, float]:

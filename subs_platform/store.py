@@ -20,7 +20,7 @@ from subs_platform.tables import Table
 Connection = duckdb.DuckDBPyConnection
 FORMAT_VERSION = 1
 # Large dictionaries and bloom filters slow the writing of customer ids, and nothing looks them up.
-PARQUET_OPTIONS = "format parquet, compression lz4, dictionary_size_limit 2000, write_bloom_filter false"
+_PARQUET_OPTIONS = "format parquet, compression lz4, dictionary_size_limit 2000, write_bloom_filter false"
 
 
 def digest(*parts: Any) -> str:
@@ -41,7 +41,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def copy(con: Connection, query: str, path: Path) -> int:
     with replacing(path) as draft:
-        return value(con, f"copy ({query}) to {literal(draft)} ({PARQUET_OPTIONS})")
+        return value(con, f"copy ({query}) to {literal(draft)} ({_PARQUET_OPTIONS})")
 
 
 def value(con: Connection, query: str) -> Any:

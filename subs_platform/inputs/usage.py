@@ -10,9 +10,10 @@ from subs_platform.inputs.raw import Raw, show_input
 from subs_platform.inputs.schemas import CLEAN, USAGE, USAGE_DAYS
 from subs_platform.settings import Settings
 from subs_platform.sql import literal, parquet, script
-from subs_platform.store import PARQUET_OPTIONS, Connection, Store, conformed, copy, digest, value
+from subs_platform.store import Connection, Store, digest, value
 
 _CLEAN = CLEAN["usage"]
+_SCRATCH_OPTIONS = "format parquet, compression uncompressed, dictionary_size_limit 0, write_bloom_filter false"
 _MONTH_STAMPS = "clean/usage_months"
 
 
@@ -36,29 +37,28 @@ def write_usage(con: Connection, store: Store, as_of: date, is_wanted: Callable[
 
 
 def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[str]) -> None:
+    """Split the log by month first, so that each month's sums fit in memory."""
     con.execute("set preserve_insertion_order = false")
     keys = ", ".join(
         ["customer_id", "date", *(name for name in ("band", "network", "near_boundary") if name in raw.given)]
     )
-    wanted = ", ".join(month.replace("-", "") for month in months)
-    # Rounding keeps a sum from depending on the order of its terms.
-    sums = f"""
-        select {keys}, if(count(*) = 1, sum(quantity), round(sum(quantity), 9)) as quantity, count(*) as events
-        from input.usage where date <= {literal(as_of)} and year(date) * 100 + month(date) in ({wanted}) group by all"""
     with tempfile.TemporaryDirectory(prefix=".months-", dir=store.root) as scratch:
-        rows = f"select *, year(date) * 100 + month(date) as month from ({conformed(con, _CLEAN, sums)})"
-        con.execute(
-            f"copy ({rows}) to {literal(scratch)} ({PARQUET_OPTIONS}, partition_by (month), overwrite_or_ignore)"
-        )
+        wanted = ", ".join(month.replace("-", "") for month in months)
+        con.execute(f"""
+            copy (
+                select {keys}, quantity, year(date) * 100 + month(date) as month from input.usage
+                where date <= {literal(as_of)} and month in ({wanted})
+            ) to {literal(scratch)} ({_SCRATCH_OPTIONS}, partition_by (month), overwrite_or_ignore)""")
         for month in months:
-            files, path = sorted(Path(scratch).glob(f"month={month.replace('-', '')}/*")), store.path(_CLEAN, month)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if len(files) == 1:
-                files[0].replace(path)
-            elif files:  # DuckDB keeps only so many files open
-                copy(con, f"from {parquet(*files)}", path)
-            else:
-                path.unlink(missing_ok=True)
+            files = sorted((Path(scratch) / f"month={month.replace('-', '')}").glob("*.parquet"))
+            # Rounding keeps a sum from depending on the order of its terms.
+            total = "if(count(*) = 1, sum(quantity), round(sum(quantity), 9))"
+            source = parquet(*files) if files else "(from input.usage limit 0)"
+            store.put(
+                con, _CLEAN, f"select {keys}, {total} as quantity, count(*) as events from {source} group by all", month
+            )
+            if month not in raw.months or month > f"{as_of:%Y-%m}":
+                store.path(_CLEAN, month).unlink()
 
 
 def write_usage_days(con: Connection, settings: Settings, store: Store) -> None:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 from subs_platform.models.arrays import Floats
 from subs_platform.models.flat_rate.data import Options
 from subs_platform.models.flat_rate.leisure import LOWEST_SHARE, Leisure, UsageModel
+from subs_platform.models.flat_rate.probit import cross_products, totals_by
 from subs_platform.models.flat_rate.sample import Sample
 from subs_platform.models.flat_rate.subscription import Equation, Specification, Timing
 from subs_platform.models.result import CannotFit, Status
@@ -22,8 +23,13 @@ _LABELS = {"month": "with month effects", "season": "with a season and a trend",
 @dataclass
 class Evidence:
     equation: Equation
-    variants: dict[str, Equation]
+    variants: list[tuple[str, float, float]] = field(default_factory=list)
     doubts: list[tuple[str, str]] = field(default_factory=list)
+
+    def compare(self, name: str, other: Equation) -> None:
+        """Note a variant's elasticity, and its error from the subscription stage alone."""
+        if other.probit.converged and np.isfinite(other.slope_error):
+            self.variants.append((name, other.elasticity, abs(other.elasticity * other.slope_error / other.slope)))
 
 
 def has_price_variation(sample: Sample) -> bool:
@@ -70,11 +76,14 @@ def examine(sample: Sample, options: Options, leisure: Leisure) -> Evidence:
         fits[timing] = specification.fit(specification.choices(leisure), everyone)
     timing = _choose_timing(fits, options)
     equation = fits[timing]
-    evidence = Evidence(equation, {_LABELS[name]: fit for name, fit in fits.items() if name != timing})
+    evidence = Evidence(equation)
+    for name in sorted(fits, key=lambda name: name != timing):
+        evidence.compare("as published" if name == timing else _LABELS[name], fits[name])
     if options.fixed:
         evidence.doubts.append(("The response to price is assumed through sigma_u, not estimated.", MORE_VARIATION))
     else:
         _check_strength(evidence, timing, fits)
+    fits.clear()  # each is as large as the sample
     if not equation.probit.converged:
         raise CannotFit(Status.FAILED, "The subscription stage did not converge.", "Use fewer traits or cost terms.")
     if not options.fixed:
@@ -107,18 +116,15 @@ def _choose_timing(fits: dict[Timing, Equation], options: Options) -> Timing:
 
 def _explains_the_months(equation: Equation) -> bool:
     """A score test of month effects, clustered by customer."""
-    spec = equation.specification
-    made, month = spec.made(equation.choices), np.unique(spec.sample.months.calendar[spec.rows], return_inverse=True)[1]
-    index, slopes = made.index(equation.probit.theta)
+    months, probit = equation.specification.sample.months, equation.probit
+    month = months.calendar - months.calendar.min()
+    index = equation.choices.index(probit.theta)[0]
     chance = np.clip(special.ndtr(index), 1e-9, 1 - 1e-9)
-    weight = stats.norm.pdf(index) ** 2 / (chance * (1 - chance))
-    residual = equation.probit.scores[:, 1 + made.costs.shape[1]]  # the constant's score
-    crossed = np.column_stack([np.bincount(month, weight * column) for column in slopes.T])
-    scores = np.zeros((spec.sample.customers, month.max() + 1))
-    np.add.at(scores, (spec.customer, month), residual)
-    absorbed = np.linalg.lstsq((slopes.T * weight) @ slopes, crossed.T, rcond=1e-12)[0]
-    fitted = np.column_stack([np.bincount(spec.customer, column, len(scores)) for column in equation.probit.scores.T])
-    scores -= fitted @ absorbed
+    weight = months.is_choice * stats.norm.pdf(index) ** 2 / (chance * (1 - chance))
+    crossed = totals_by(month, weight, *probit.regressors)
+    absorbed = np.linalg.lstsq(cross_products(weight, *probit.regressors), crossed.T, rcond=1e-12)[0]
+    scores = sparse.coo_array((probit.residual, (months.customer, month))).toarray()
+    scores -= totals_by(months.customer, probit.residual, *probit.regressors) @ absorbed
     spread, axes = np.linalg.eigh(scores.T @ scores)
     free = spread > 1e-3 * spread.max()
     statistic = np.sum((scores.sum(axis=0) @ axes[:, free]) ** 2 / spread[free])
@@ -162,7 +168,7 @@ def _check_sources(evidence: Evidence, leisure: Leisure) -> None:
         sources["list prices"] = np.log(months.price)
     for name, column in sources.items() if len(sources) > 1 else ():
         without, z = _with_control(equation, leisure, column)
-        evidence.variants[f"without {name}"] = without
+        evidence.compare(f"without {name}", without)
         if abs(z) > _ALARM_Z and abs(without.slope / equation.slope - 1) > 0.25 and np.isfinite(without.slope_error):
             reason = f"The answer changes clearly without {name}, so some source of variation moves demand directly."
             evidence.doubts.append((reason, "Choose the shifters that change only leisure with flat_rate.shifters."))
@@ -210,18 +216,11 @@ def _check_coupons(evidence: Evidence) -> None:
     months = spec.sample.months
     if (months.is_discounted & months.is_choice).any():
         refusals = replace(equation.choices, subscribed=months.subscribed & ~months.is_discounted)
-        other = evidence.variants["with discounted months as refusals"] = spec.fit(
-            refusals, np.ones(spec.sample.customers)
-        )
-        ours, theirs = (_elasticity(found) for found in (equation, other))
-        if not abs(theirs / ours - 1) < 0.15:
+        other = spec.fit(refusals, np.ones(spec.sample.customers))
+        evidence.compare("with discounted months as refusals", other)
+        if not abs(other.elasticity / equation.elasticity - 1) < 0.15:
             reason = "The answer depends on whether customers with a discount would have stayed without it."
             evidence.doubts.append((reason, "Give coupons at random, or hold some back as a control."))
-
-
-def _elasticity(equation: Equation) -> float:
-    index = equation.index(equation.choices.price)[equation.specification.rows]
-    return float(-equation.slope * stats.norm.pdf(index).mean() / special.ndtr(index).mean())
 
 
 def calibrate(evidence: Evidence, usage: UsageModel, seed: int) -> pd.DataFrame:

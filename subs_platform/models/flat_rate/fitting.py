@@ -102,7 +102,7 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
             "demand_curve": results.demand_curve(),
             "nonparametric_demand": results.nonparametric_demand(free_form),
             "counterfactual_prices": results.best_prices(data.plan_id),
-            "demand_sensitivity": results.sensitivity(segments[:1]),
+            "demand_sensitivity": pd.DataFrame(found.variants, columns=["variant", "elasticity", "std_error"]),
             "demand_calibration": calibration,
         },
         diagnostics=results.diagnostics()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from subs_platform.models.arrays import Floats
-from subs_platform.models.flat_rate.subscription import Equation, unexplained
+from subs_platform.models.flat_rate.subscription import Equation
 
 FULL_SUPPORT = 0.95
 _GRID = 512
@@ -32,7 +32,8 @@ class Nonparametric:
 
 def special_regressor(equation: Equation, customers: int) -> Nonparametric:
     spec = equation.specification
-    made, residual = spec.made(equation.choices), equation.identifying
+    choices, residual = equation.choices, equation.identifying
+    subscribed, log_leisure = choices.subscribed[spec.rows], choices.log_leisure[spec.rows]
     grid, density = _density(residual)
     own = np.interp(residual, grid, density)
 
@@ -43,16 +44,16 @@ def special_regressor(equation: Equation, customers: int) -> Nonparametric:
     ratios = [np.interp(residual + shift, grid, density, left=0, right=0) / own for shift in shifts]
 
     # S = 1(v + ln α > 0), so the mean of (S - 1(v > c)) / f(v) is ln α + c. The paper prints c's sign reversed.
-    value = made.log_leisure - np.log(made.price)
-    centre, surprise = value - residual, (made.subscribed - (residual > 0).astype(float)) / own
+    value = log_leisure - np.log(choices.price[spec.rows])
+    centre, surprise = value - residual, (subscribed - (residual > 0).astype(float)) / own
     log_taste, taste = surprise - centre, surprise * np.exp(-value) + np.exp(-centre)
-    luck = unexplained(made.log_leisure, made.controls)
-    log_wtp, wtp = log_taste + made.log_leisure, taste * np.exp(made.log_leisure - luck) * np.mean(np.exp(luck))
+    luck = equation.unexplained(choices.log_leisure)
+    log_wtp, wtp = log_taste + log_leisure, taste * np.exp(log_leisure - luck) * np.mean(np.exp(luck))
 
     index = equation.index(equation.choices.price)[spec.rows] - equation.slope * residual
     support = np.mean(special.ndtr(index + equation.slope * high) - special.ndtr(index + equation.slope * low))
     ones = np.ones(len(residual))
-    tops, bottoms = [*(ratio * made.subscribed for ratio in ratios), log_wtp, wtp], [*ratios, ones, ones]
+    tops, bottoms = [*(ratio * subscribed for ratio in ratios), log_wtp, wtp], [*ratios, ones, ones]
     sums = (
         np.array([np.bincount(spec.customer, part, customers) for part in parts], float).T for parts in (tops, bottoms)
     )

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from subs_platform.models.arrays import Floats, Ints
+
+_CHUNK = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,25 +21,43 @@ class Choices:
     controls: Floats
 
     def index(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The index and its derivatives. `theta` is b, then δ, then a."""
+        """The index, and its derivatives by b and δ. `theta` is b, then δ, then a."""
         split = 1 + self.costs.shape[1]
         cost = self.price + self.costs @ theta[1:split]
         with np.errstate(invalid="ignore", divide="ignore"):
             value = self.log_leisure - np.log(cost)
-        slopes = np.column_stack([value, -theta[0] * self.costs / cost[:, None], self.controls])
+        slopes = np.column_stack([value, -theta[0] * self.costs / cost[:, None]])
         return theta[0] * value + self.controls @ theta[split:], slopes
+
+
+def cross_products(weights: Floats, *blocks: Floats) -> Floats:
+    """X'WX for the blocks side by side, without a copy of them all."""
+    total = np.zeros((sum(block.shape[1] for block in blocks),) * 2)
+    for first in range(0, len(weights), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        rooted = np.hstack([block[rows] for block in blocks]) * np.sqrt(weights[rows, None])
+        total += rooted.T @ rooted
+    return total
+
+
+def totals_by(group: Ints, weights: Floats, *blocks: Floats) -> Floats:
+    summing = sparse.csr_array((weights, (group, np.arange(len(group)))))
+    return np.hstack([summing @ block for block in blocks])
 
 
 @dataclass(frozen=True, eq=False)
 class Probit:
+    """A row's score is its `residual` times its `regressors`."""
+
     theta: Floats
     converged: bool
-    scores: Floats  # by row
+    residual: Floats
+    regressors: tuple[Floats, Floats]
     inverse_information: Floats
 
     def covariance(self, customer: Ints) -> Floats:
         """Clustered by customer, as tastes persist (the paper's partial likelihood)."""
-        scores = np.add.reduceat(self.scores, np.flatnonzero(np.diff(customer, prepend=-1)))
+        scores = totals_by(customer, self.residual, *self.regressors)
         return self.inverse_information @ scores.T @ scores @ self.inverse_information
 
 
@@ -58,9 +78,9 @@ def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, s
     converged, inverse = False, np.zeros((len(theta),) * 2)
     for _ in range(200):
         mills = sign * np.exp(-(index**2) / 2 - log_chance) / np.sqrt(2 * np.pi)
-        gradient = (weights * mills) @ slopes
-        rooted = slopes * np.sqrt(np.maximum(weights * mills * (mills + index), 0))[:, None]
-        information = (rooted.T @ rooted)[np.ix_(free, free)]
+        gradient = np.append((weights * mills) @ slopes, (weights * mills) @ choices.controls)
+        curvature = np.maximum(weights * mills * (mills + index), 0)
+        information = cross_products(curvature, slopes, choices.controls)[np.ix_(free, free)]
         if not np.isfinite(information).all():
             break
         scale = np.outer(*[1 / np.sqrt(np.diag(information) + 1e-300)] * 2)
@@ -78,4 +98,4 @@ def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, s
         else:
             break
         theta, (value, index, slopes, log_chance) = theta + step, trial
-    return Probit(theta, converged, slopes * (weights * mills)[:, None], inverse)
+    return Probit(theta, converged, weights * mills, (slopes, choices.controls), inverse)

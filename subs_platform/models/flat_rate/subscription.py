@@ -1,7 +1,7 @@
 """The subscription stage: equation 10, with controls that leave only shifters and list prices to identify it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -12,7 +12,7 @@ from subs_platform.models.arrays import Floats
 from subs_platform.models.flat_rate.covariates import independent_columns
 from subs_platform.models.flat_rate.data import Options
 from subs_platform.models.flat_rate.leisure import Leisure
-from subs_platform.models.flat_rate.probit import Choices, Probit, fit_probit
+from subs_platform.models.flat_rate.probit import Choices, Probit, cross_products, fit_probit
 from subs_platform.models.flat_rate.sample import Sample
 
 Timing = Literal["none", "season", "month"]
@@ -26,10 +26,6 @@ def log_leisure(sample: Sample, leisure: Leisure) -> Floats:
     return np.log(days * leisure.level[months.customer] if leisure.level_matters else days)
 
 
-def unexplained(values: Floats, controls: Floats) -> Floats:
-    return values - controls @ np.linalg.lstsq(controls.T @ controls, controls.T @ values, rcond=1e-12)[0]
-
-
 class Specification:
     """The columns of the probit, for every row of `Months`. Prices are relative to today's."""
 
@@ -38,23 +34,30 @@ class Specification:
         self.rows = np.flatnonzero(months.is_choice)
         self.customer = months.customer[self.rows]
         self.costs = {name: cost for name, cost in self.all_costs().items() if np.ptp(cost[self.rows]) > 0}
-        columns = self.columns(leisure)
-        matrix = np.array(list(columns.values()))
-        self.means = matrix[:, self.rows].mean(axis=1) * (np.arange(len(matrix)) > 0)
-        matrix -= self.means[:, None]
-        self.spreads = np.sqrt(np.mean(matrix[:, self.rows] ** 2, axis=1))
-        varies = self.spreads > 1e-9 * np.maximum(np.abs(self.means), 1e-3)
-        matrix *= (varies / np.maximum(self.spreads, 1e-300))[:, None]
-        chosen = matrix[:, self.rows]
-        kept = independent_columns(chosen @ chosen.T)
-        self.names = [name for at, name in enumerate(columns) if at in kept]
-        self.means, self.spreads, self.controls = self.means[kept], self.spreads[kept], matrix[kept].T
+        columns, scaled, is_choice = self.columns(leisure), {}, months.is_choice.astype(float)
+        for name in list(columns):  # one at a time, as each is as long as the sample
+            column = columns.pop(name)
+            mean = 0.0 if name == "constant" else column[self.rows].mean(dtype=float)
+            spread = np.sqrt(np.mean((column[self.rows] - mean) ** 2))
+            if spread > 1e-9 * max(abs(mean), 1e-3):
+                scaled[name] = mean, spread, column
+        self.names = list(scaled)
+        self.means, self.spreads = np.array([entry[:2] for entry in scaled.values()]).T
+        controls = np.empty((len(months), len(scaled)))
+        for at, name in enumerate(self.names):
+            controls[:, at] = (scaled.pop(name)[2].astype(float) - self.means[at]) / self.spreads[at]
+        kept = independent_columns(cross_products(is_choice, controls))
+        self.names, self.means, self.spreads = [self.names[at] for at in kept], self.means[kept], self.spreads[kept]
+        self.controls = controls if len(kept) == controls.shape[1] else controls.take(kept, axis=1)
 
     def columns(self, leisure: Leisure) -> dict[str, Floats]:
         """Every control, in the data's own units. Names of all but the constant and the traits begin with _."""
         customer = self.sample.months.customer
         columns = {"constant": np.ones(len(customer))}
-        columns |= {name: trait.to_numpy()[customer] for name, trait in self.sample.traits.items()}
+        columns |= {
+            name: trait.to_numpy(np.float32 if "=" in name else float)[customer]
+            for name, trait in self.sample.traits.items()
+        }
         columns |= {f"_{name}": values[customer] for name, values in leisure.controls.items()}
         if self.options.switching_cost:
             columns["_tenure"] = np.log1p(self.sample.months.tenure)
@@ -89,16 +92,19 @@ class Specification:
         if self.timing == "month":
             seen = np.unique(months.calendar[self.rows])
             month = np.clip(months.calendar, seen[0], seen[-1])
-            return {f"_month_{at}": (month == at).astype(float) for at in seen}
+            return {f"_month_{at}": month == at for at in seen}
         return {}
 
     def choices(self, leisure: Leisure, extra: Mapping[str, Floats] | None = None) -> Choices:
         """For every row of `Months`, at this estimate of the usage stage."""
-        months, controls = self.sample.months, self.controls.copy()
+        months, controls = self.sample.months, self.controls
         for name, values in leisure.controls.items():
             if f"_{name}" in self.names:
                 at = self.names.index(f"_{name}")
-                controls[:, at] = (values[months.customer] - self.means[at]) / self.spreads[at]
+                column = (values[months.customer] - self.means[at]) / self.spreads[at]
+                if not np.array_equal(column, controls[:, at]):
+                    controls = controls.copy()
+                    controls[:, at] = column
         costs = np.array(list(self.costs.values())).reshape(-1, len(months)).T
         controls = np.column_stack([controls, *extra.values()]) if extra else controls
         return Choices(
@@ -110,12 +116,12 @@ class Specification:
     ) -> "Equation":
         if sigma := self.options.fixed.get("sigma_u"):
             slope = 1 / sigma
-        probit = fit_probit(self.made(choices), weights[self.customer], start, slope)
+        probit = fit_probit(choices, self.weights(weights), start, slope)
         return Equation(self, choices, probit)
 
-    def made(self, choices: Choices) -> Choices:
-        """The rows that are choices."""
-        return replace(choices, **{name: values[self.rows] for name, values in vars(choices).items()})
+    def weights(self, by_customer: Floats) -> Floats:
+        """By row of `Months`, with none on those that are not choices."""
+        return by_customer[self.sample.months.customer] * self.sample.months.is_choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,7 @@ class Equation:
 
     @cached_property
     def covariance(self) -> Floats:
-        return self.probit.covariance(self.specification.customer)
+        return self.probit.covariance(self.specification.sample.months.customer)
 
     @property
     def slope_error(self) -> float:
@@ -149,12 +155,13 @@ class Equation:
         spec = self.specification
         group, month = spec.sample.shifters.group[spec.customer], spec.sample.months.calendar[spec.rows]
         _, cell, sizes = np.unique(group * 10_000 + month, return_inverse=True, return_counts=True)
-        score = self.probit.scores[:, 1 + self.choices.costs.shape[1]]  # the constant's
-        large = sizes >= 20
+        score = self.probit.residual[spec.rows]
+        if (large := sizes >= 20).sum() < 5:
+            return 0.0
         squares = (np.bincount(cell, score) ** 2 / (np.bincount(cell, score**2) + 1e-12))[large]
         shared = sum(
             np.allclose(column, (np.bincount(cell, column) / sizes)[cell])
-            for column in self.choices.controls[spec.rows].T
+            for column in (whole[spec.rows] for whole in self.choices.controls.T)
         )
         if (freedom := large.sum() - shared - 1) < 3 or stats.chi2.sf(squares.sum(), freedom) > 0.05:
             return 0.0
@@ -163,8 +170,13 @@ class Equation:
     @cached_property
     def identifying(self) -> Floats:
         """By choice, the part of ln(L / P) that the controls do not explain."""
-        made = self.specification.made(self.choices)
-        return unexplained(made.log_leisure - np.log(made.price), made.controls)
+        return self.unexplained(self.choices.log_leisure - np.log(self.choices.price))
+
+    def unexplained(self, values: Floats) -> Floats:
+        """By choice, what a regression on the controls leaves of a column of `Months`."""
+        controls, is_choice = self.choices.controls, self.specification.sample.months.is_choice.astype(float)
+        slopes = np.linalg.lstsq(cross_products(is_choice, controls), (is_choice * values) @ controls, rcond=1e-12)[0]
+        return (values - controls @ slopes)[self.specification.rows]
 
     @cached_property
     def extra_cost(self) -> Floats:
@@ -180,6 +192,13 @@ class Equation:
     def index(self, price: Floats | float) -> Floats:
         return self.value - self.slope * np.log(np.maximum(price + self.extra_cost, 1e-6))
 
+    @property
+    def elasticity(self) -> float:
+        """Equation 11 at today's price, over all choices."""
+        rows = self.specification.rows
+        index, cost = self.index(1.0)[rows], np.maximum(1 + self.extra_cost[rows], 1e-6)
+        return float(-self.slope * np.mean(stats.norm.pdf(index) / cost) / np.mean(stats.norm.cdf(index)))
+
     def parameters(self, weights: Floats, with_constant: bool) -> dict[str, float]:
         """β and the correlated effects of Assumption 3, which act on what the traits leave of μ and of tenure."""
         spec, price = self.specification, self.specification.sample.price
@@ -187,9 +206,8 @@ class Equation:
         split = 1 + self.choices.costs.shape[1]
         coefficient = self.probit.theta[split:].copy()
         is_trait = np.array([not name.startswith("_") for name in spec.names])
-        controls = self.choices.controls[spec.rows]
-        weighted = controls[:, is_trait].T * weights[spec.customer]
-        shared = np.linalg.lstsq(weighted @ controls[:, is_trait], weighted @ controls[:, ~is_trait], rcond=1e-12)[0]
+        gram = cross_products(spec.weights(weights), self.choices.controls)[is_trait]
+        shared = np.linalg.lstsq(gram[:, is_trait], gram[:, ~is_trait], rcond=1e-12)[0]
         coefficient[is_trait] += shared @ coefficient[~is_trait]
         per_unit = dict(zip(spec.names, coefficient / spec.spreads * sigma, strict=True))
         found = {"sigma_u": sigma}

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from subs_platform.models.arrays import Floats
 from subs_platform.models.bootstrap import interval, standard_error
-from subs_platform.models.flat_rate.demand import Curves, Demand
+from subs_platform.models.flat_rate.demand import Demand
 from subs_platform.models.flat_rate.evidence import WEAKEST_SHIFTER, Evidence, has_price_variation
 from subs_platform.models.flat_rate.nonparametric import FULL_SUPPORT, Nonparametric
 from subs_platform.models.flat_rate.sample import Sample
@@ -127,16 +126,6 @@ class Results:
             is_at_limit=np.isinf(self._unless_at_a_limit(best)),
         )
         return table if self.recommends else table[:0]
-
-    def sensitivity(self, everyone: sparse.csr_array) -> pd.DataFrame:
-        """The elasticity under other choices of controls, with errors from the subscription stage alone."""
-        rows = []
-        for name, equation in {"as published": self.evidence.equation, **self.evidence.variants}.items():
-            if equation.probit.converged and np.isfinite(equation.slope_error):
-                demand = Curves.of(equation, everyone, np.ones(self.sample.customers)).summary(np.ones(1), self.search)
-                elasticity = demand.elasticity[0]
-                rows.append((name, elasticity, abs(elasticity * equation.slope_error / equation.slope)))
-        return pd.DataFrame(rows, columns=["variant", "elasticity", "std_error"])
 
     def diagnostics(self) -> dict[str, Any]:
         equation, price = self.evidence.equation, self.sample.price
