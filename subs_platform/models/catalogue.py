@@ -11,12 +11,18 @@ class Entry:
     answers: str
     needs: tuple[tuple[str, ...], ...]  # any one of these sets of tables
     is_built: bool = False
+    also_needs: str = ""  # what its tables must hold for it to tell anything
 
 
 _METERED = (("usage", "billing", "plans"),)
 MODELS = {
     "customer_base": Entry("subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",)), True),
-    "flat_rate": Entry("willingness to pay for a flat-rate plan", (("usage", "billing"),), True),
+    "flat_rate": Entry(
+        "willingness to pay for a flat-rate plan",
+        (("usage", "billing"),),
+        True,
+        "a flat-rate monthly plan, and either shifters or a second list price",
+    ),
     "type_mixture": Entry("demand under allowances and overage", _METERED),
     "quota_dynamics": Entry("how each user paces a quota", _METERED),
     "bill_shock": Entry("overage from misjudged usage", _METERED),

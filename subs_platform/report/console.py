@@ -37,7 +37,8 @@ def input_summary(folder: Path, out: Path) -> str:
     lines += [*_warnings(stages.require(name for name in UPSTREAM if name.startswith(("raw/", "clean/")))), "\nModels:"]
     for name, entry in MODELS.items():
         skip = skipped(name, tables_present(stages.store), stages.business.settings.models)
-        lines.append(_wrapped(f"{name} ({entry.answers}): {f'cannot run. {skip.reason}' if skip else 'can run.'}"))
+        runs = f"can run. To tell anything it needs {entry.also_needs}." if entry.also_needs else "can run."
+        lines.append(_wrapped(f"{name} ({entry.answers}): {f'cannot run. {skip.reason}' if skip else runs}"))
     return "\n".join(lines)
 
 

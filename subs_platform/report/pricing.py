@@ -69,7 +69,7 @@ def section(fit: Fit) -> dict[str, Any]:
     return {
         "charts": [
             charts.price_chart(curve, today, "Share who subscribe, by price", fit.tables["nonparametric_demand"]),
-            charts.price_chart(revenue, today, "Monthly revenue per past or present customer, by price"),
+            charts.price_chart(revenue, today, "Monthly revenue per customer, by price"),
         ],
         "segments": [segment for segment in segments if not segment["name"].startswith("month=")],
         "months": [segment for segment in segments if segment["name"].startswith("month=")],

@@ -148,7 +148,7 @@ def read_traits(
             labels = (name + "=" + trait.astype(str)).where(trait.isin(common))
         if trait.isna().sum() >= _FEWEST_CUSTOMERS:
             regressors[f"{name}_missing"] = trait.isna().astype(float)
-        sizes = labels.value_counts().sort_index()
+        sizes = labels[trait.sort_values(kind="stable").index].value_counts(sort=False)
         segments |= {
             label: (labels == label).to_numpy(bool)
             for label, size in sizes.items()
