@@ -1,26 +1,25 @@
 """The models and their marts."""
 
-from collections.abc import Sequence
-
 import dagster as dg
 
 from subs_assets.results import Events, check_specs, declared, key, stored, table_spec, verdicts
 from subs_platform.marts import schemas
 from subs_platform.marts.fits import current_fit
+from subs_platform.marts.glue import DEMAND_MODELS, GLUE
+from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models.catalogue import MODELS
 from subs_platform.quality.rules import MODEL_RULES, SCENARIO_RULES
 from subs_platform.stages import UPSTREAM
-from subs_platform.tables import Table
 from subs_resources import Compute, InputFolder, Warehouse
 
-_SCENARIO_MARTS = (schemas.SCENARIO_RESULTS, schemas.SCENARIO_GAPS)
+_ALSO_AFTER = {"customer_base": ("clean/spells",)}
 
 
-def _model_asset(model: str, marts: Sequence[Table], *also_after: str) -> dg.AssetsDefinition:
-    stage = f"models/{model}"
+def _model_asset(model: str) -> dg.AssetsDefinition:
+    stage, marts = f"models/{model}", schemas.OWN_MARTS[model]
     fitted = dg.AssetSpec(
         key(stage),
-        deps=map(key, (*UPSTREAM[stage], *also_after)),
+        deps=map(key, (*UPSTREAM[stage], *_ALSO_AFTER.get(model, ()))),
         description=f"The fit that tells {MODELS[model].answers}.",
         group_name="models",
         kinds={"python"},
@@ -43,28 +42,34 @@ def _model_asset(model: str, marts: Sequence[Table], *also_after: str) -> dg.Ass
     return _asset
 
 
-@dg.asset(**declared("marts/expected_leisure", schemas.EXPECTED_LEISURE.meaning))
+@dg.asset(**declared("marts/expected_leisure", EXPECTED_LEISURE.meaning))
 def expected_leisure(inputs: InputFolder, warehouse: Warehouse) -> Events:
     with warehouse.stages(inputs) as stages:
         stages.expected_leisure()
-        yield stored(stages.store, schemas.EXPECTED_LEISURE)
+        yield stored(stages.store, EXPECTED_LEISURE)
 
 
 @dg.multi_asset(
-    specs=[table_spec(table, UPSTREAM["marts/scenario_results"]) for table in _SCENARIO_MARTS],
+    specs=[table_spec(table, UPSTREAM["marts/scenario_results"]) for table in schemas.SCENARIO_MARTS],
     check_specs=check_specs("marts/scenario_results", SCENARIO_RULES),
 )
-def scenarios(inputs: InputFolder, warehouse: Warehouse) -> Events:
-    with warehouse.stages(inputs) as stages:
-        checks = stages.scenario_results()
-        yield from (stored(stages.store, table) for table in _SCENARIO_MARTS)
+def scenarios(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -> Events:
+    with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
+        checks = stages.scenario_results(mapper)
+        yield from (stored(stages.store, table) for table in schemas.SCENARIO_MARTS)
     yield from verdicts("marts/scenario_results", SCENARIO_RULES, checks)
 
 
-ASSETS = [
-    _model_asset("customer_base", schemas.CUSTOMER_BASE_MARTS, "clean/spells"),
-    _model_asset("flat_rate", schemas.FLAT_RATE_MARTS),
-    expected_leisure,
-    scenarios,
-]
-MARTS = (*schemas.CUSTOMER_BASE_MARTS, *schemas.FLAT_RATE_MARTS, schemas.EXPECTED_LEISURE, *_SCENARIO_MARTS)
+@dg.multi_asset(specs=[table_spec(schemas.COUNTERFACTUAL_PRICES, [f"models/{name}" for name in DEMAND_MODELS])])
+def counterfactual_prices(warehouse: Warehouse) -> Events:
+    """Each model writes its own rows."""
+    yield stored(warehouse.store(), schemas.COUNTERFACTUAL_PRICES)
+
+
+ASSETS = [*map(_model_asset, GLUE), expected_leisure, counterfactual_prices, scenarios]
+MARTS = (
+    *(table for model in GLUE for table in schemas.OWN_MARTS[model]),
+    EXPECTED_LEISURE,
+    schemas.COUNTERFACTUAL_PRICES,
+    *schemas.SCENARIO_MARTS,
+)

@@ -7,7 +7,7 @@ import zoneinfo
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -16,6 +16,7 @@ from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
 from subs_platform.models import customer_base, flat_rate
 from subs_platform.models.catalogue import MODELS
+from subs_platform.tariffs.plans import Money
 from subs_platform.tariffs.scenarios import CURRENT, Scenario
 
 FILE_NAME = "subs.toml"
@@ -53,6 +54,10 @@ class Pricing(_Section):
     fee_range: tuple[_Positive, _Positive] | None = Field(
         None, description="Where the search may look: `[5, 40]`. Default: from half to twice today's fee."
     )
+    cost_per_customer: Money | None = Field(
+        None, description="Money per subscriber and month. Profit needs both costs."
+    )
+    cost_per_unit: Money | None = Field(None, description="Money per unit of usage.")
 
     @field_validator("fee_range")
     @classmethod
@@ -165,8 +170,10 @@ def _explained(path: Path, error: Any) -> InputError:
         message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
         cause = message if isinstance(error["input"], dict) else f"{error['input']!r} {message}"
         return InputError(place, cause, "Correct it; docs/reference.md lists every setting")
-    section: Any = Settings.model_fields[sections[0]].annotation if sections else Settings
-    section = Scenario if sections[:1] == ["scenario"] else section
+    section: Any = Settings
+    for key in (key for key in sections if isinstance(key, str)):
+        section = section.model_fields[key].annotation
+        section = get_args(section)[0] if get_args(section) else section  # of a list, or of an optional table
     if close := difflib.get_close_matches(name, section.model_fields, n=1):
         remedy = f"Write {close[0]} if that is what you meant"
     elif name in Settings.model_fields:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 
@@ -16,10 +17,11 @@ from subs_platform.errors import InputError
 from subs_platform.inputs import clean, raw, scope, usage
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SPELLS, Input
 from subs_platform.inputs.scope import Scope
-from subs_platform.marts import bills, customer_base, fits, flat_rate, scenarios
+from subs_platform.marts import bills, fits, flat_rate, scenarios
+from subs_platform.marts.glue import DEMAND_MODELS, GLUE
 from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_platform.models.arrays import Map
-from subs_platform.models.result import FORMAT_VERSION
+from subs_platform.models.result import FORMAT_VERSION, Fit, Status
 from subs_platform.quality import rules
 from subs_platform.quality.checks import Check, validate
 from subs_platform.settings import Business
@@ -40,15 +42,20 @@ UPSTREAM: dict[str, tuple[str, ...]] = {
         ("marts/expected_leisure", "models/flat_rate"),
         ("clean/cycles", "clean/usage", "clean/usage_days", "clean/customers", "clean/shifters"),
     ),
-    "marts/scenario_results": ("clean/cycles", "models/flat_rate"),
+    **dict.fromkeys(
+        (f"models/{name}" for name in DEMAND_MODELS if name != "flat_rate"),
+        ("clean/cycles", "clean/usage", "clean/usage_days", "clean/customers"),
+    ),
+    "marts/scenario_results": ("clean/cycles", *(f"models/{name}" for name in DEMAND_MODELS)),
 }
-_FITS = {"customer_base": customer_base.fit_customer_base, "flat_rate": flat_rate.fit_flat_rate}
+# A job that names its assets may be older than these models, so it runs without them.
+_OPTIONAL = [name for name in GLUE if name not in ("customer_base", "flat_rate")]
 # The settings that results depend on. No fit depends on a scenario, so adding one refits nothing.
 _OWN_SETTINGS = {
     "models/customer_base": {"models", "seed", "customer_base"},
     "marts/expected_leisure": {"models", "flat_rate"},
-    "models/flat_rate": {"models", "seed", "flat_rate", "pricing"},
-    "marts/scenario_results": {"models", "seed", "flat_rate", "pricing", "scenario"},
+    **{f"models/{name}": {"models", "seed", name, "pricing"} for name in DEMAND_MODELS},
+    "marts/scenario_results": {"models", "seed", "pricing", "scenario", *DEMAND_MODELS},
 }
 _CLEANING = {"as_of", "currency", "fx", "history_start", "trial_days", "grace_days", "grain"}
 
@@ -104,8 +111,10 @@ class Stages:
         with self._stage("clean/cycles") as (con, _):
             clean.write_cycles(con, self.store)
             bills.show_invoices(con)
+            menu, rivals = bills.todays_menu(con), bills.todays_rivals(con)
             for scenario in self.business.settings.scenario:  # a wrong one should stop the run before any fitting
-                scenario.menu(bills.todays_menu(con))
+                scenario.menu(menu)
+                scenario.rivals(rivals)
             checks = validate(con, "derived", "cycles", rules.CYCLE_RULES) if self._has("billing") else []
         return self._record("clean/cycles", checks)
 
@@ -117,30 +126,29 @@ class Stages:
         return self._record(name, checks)
 
     def model(self, model: str, map: Map = map) -> list[Check]:
-        settings = self.business.settings
-        with self._stage(name := f"models/{model}") as (con, covered):
-            key = f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}"
-            fit = partial(_FITS[model], con, settings, self.store, covered, map)
-            checks = fits.run_model(con, settings, self.store, model, key, fit)
-        return self._record(name, checks)
+        return self._model(model, partial(GLUE[model].fit_model, map=map))
 
     def expected_leisure(self) -> list[Check]:
         with self._stage(name := "marts/expected_leisure") as (con, covered):
             flat_rate.write_expected_leisure(con, self.business.settings, self.store, covered)
         return self._record(name, [])
 
-    def scenario_results(self) -> list[Check]:
+    def scenario_results(self, map: Map = map) -> list[Check]:
+        self._skip_unrun_models()
         with self._stage(name := "marts/scenario_results") as (con, _):
-            scenarios.write_scenarios(con, self.business.settings, self.store)
+            scenarios.write_scenarios(con, self.business.settings, self.store, map)
             checks = validate(con, "derived", "scenario_results", rules.SCENARIO_RULES) if self._has("billing") else []
         return self._record(name, checks)
+
+    def require_all(self) -> list[Check]:
+        self._skip_unrun_models()
+        return self.require(UPSTREAM)
 
     def require(self, names: Iterable[str]) -> list[Check]:
         """The stored checks of stages that must be up to date and sound."""
         found = []
         for name in names:
-            record = self.store.load(f"records/{name}")
-            if not record or record["stamp"] != self._stamp(name):
+            if not (record := self._current_record(name)):
                 cause = "it is missing, or older than the inputs or settings"
                 raise InputError(
                     f"asset {name}", cause, "Materialise it first, with all its partitions, or use subs run"
@@ -151,6 +159,25 @@ class Stages:
                     raise InputError(*check.error)
             found += checks
         return found
+
+    def _current_record(self, name: str) -> dict[str, Any] | None:
+        record = self.store.load(f"records/{name}")
+        return record if record and record["stamp"] == self._stamp(name) else None
+
+    def _model(self, model: str, fit_model: Callable[..., Fit]) -> list[Check]:
+        settings = self.business.settings
+        with self._stage(name := f"models/{model}") as (con, covered):
+            key = f"{covered.as_of}-{self._stamp(name)}-v{FORMAT_VERSION}"
+            fit = partial(fit_model, con, settings, self.store, covered)
+            checks = fits.run_model(con, settings, self.store, model, key, fit)
+        return self._record(name, checks)
+
+    def _skip_unrun_models(self) -> None:
+        for model in _OPTIONAL:
+            if not self._current_record(f"models/{model}"):
+                reason = "Its asset has not been materialised on these inputs and settings."
+                unrun = Fit(model, Status.SKIPPED, reason, f"Materialise models/{model}, or use subs run.")
+                self._model(model, lambda *_, unrun=unrun: unrun)
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[tuple[Connection, Scope]]:

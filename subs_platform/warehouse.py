@@ -10,20 +10,14 @@ from subs_platform import __version__
 from subs_platform.inputs.raw import Raw, as_read
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE_DAYS
 from subs_platform.marts import fits
-from subs_platform.marts.schemas import (
-    EXPECTED_LEISURE,
-    MODEL_MARTS,
-    MODEL_STATUS,
-    MONTHLY_METRICS,
-    SCENARIO_GAPS,
-    SCENARIO_RESULTS,
-)
+from subs_platform.marts.schemas import MODEL_MARTS, MODEL_STATUS, MONTHLY_METRICS, SCENARIO_MARTS
+from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Status
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import CHECKS, EXCLUDED_ROWS, INPUT_FILES, REJECTED_ROWS, ROW_COUNTS
 from subs_platform.sql import literal, quoted
-from subs_platform.stages import UPSTREAM, Stages
+from subs_platform.stages import Stages
 from subs_platform.store import FORMAT_VERSION, Connection, conformed, empty, replacing
 from subs_platform.tables import Column, Table
 
@@ -49,8 +43,7 @@ DERIVED = (
     MONTHLY_METRICS,
     *MODEL_MARTS.values(),
     EXPECTED_LEISURE,
-    SCENARIO_RESULTS,
-    SCENARIO_GAPS,
+    *SCENARIO_MARTS,
     REJECTED_ROWS,
     EXCLUDED_ROWS,
     ROW_COUNTS,
@@ -61,7 +54,7 @@ def publish(stages: Stages) -> None:
     """Both files are complete before either replaces the last good one."""
     from subs_platform.report.page import render  # matplotlib is slow to import
 
-    checks, out = stages.require(UPSTREAM), stages.store.out
+    checks, out = stages.require_all(), stages.store.out
     version = out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
     with stages.store.connect() as con, replacing(out / REPORT) as report:
         tables = show_all(con, stages, checks)

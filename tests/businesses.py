@@ -8,6 +8,7 @@ import pytest
 from subs_platform import warehouse
 from subs_platform.inputs.raw import Raw
 from subs_platform.inputs.schemas import CLEAN, INPUTS
+from subs_platform.marts.glue import GLUE
 from subs_platform.quality.checks import raise_first_error
 from subs_platform.settings import Business
 from subs_platform.stages import Stages
@@ -52,7 +53,7 @@ class Loaded:
 
     def publish(self):
         stages = self.stages
-        self._keep(stages.model("customer_base") + stages.model("flat_rate"))
+        self._keep([check for model in GLUE for check in stages.model(model)])
         self._keep(stages.expected_leisure() + stages.scenario_results())
         warehouse.publish(stages)
         return self

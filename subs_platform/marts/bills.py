@@ -5,29 +5,38 @@ import pandas as pd
 
 from subs_platform.sql import script
 from subs_platform.store import Connection
-from subs_platform.tariffs import Plan
+from subs_platform.tariffs import Menu, Plan
 from subs_platform.tariffs.plans import cycle_months
 
 
-def _versions(con: Connection) -> dict[tuple[str, object], Plan]:
-    """Our plans by id and available_from, oldest first."""
+def _plans(con: Connection, condition: str) -> list[tuple[object, Plan]]:
+    """Plans with their available_from, oldest first."""
     columns = list(Plan.model_fields)
     query = f"""
         select available_from, {", ".join(columns)}
         from (select *, coalesce(available_to > getvariable('as_of'), true) as is_on_sale from clean.plans)
-        where provider is null order by 1 nulls first, 2"""
-    return {
-        (row[0], since): Plan.model_validate(
-            {name: cell for name, cell in zip(columns, row, strict=True) if cell is not None}
-        )
+        where {condition} order by available_from nulls first, provider, plan_id"""
+    return [
+        (since, Plan.model_validate({name: cell for name, cell in zip(columns, row, strict=True) if cell is not None}))
         for since, *row in con.execute(query).fetchall()
-    }
+    ]
+
+
+def versions(con: Connection) -> dict[tuple[str, object], Plan]:
+    """Our plans by id and available_from, oldest first."""
+    return {(plan.plan_id, since): plan for since, plan in _plans(con, "provider is null")}
+
+
+def todays_rivals(con: Connection) -> list[Plan]:
+    """The latest version of each plan that a rival sells."""
+    latest = {(plan.provider, plan.plan_id): plan for _, plan in _plans(con, "provider is not null")}
+    return [plan for plan in latest.values() if plan.is_on_sale]
 
 
 def todays_menu(con: Connection) -> dict[str, Plan]:
     """Each plan's latest version. With no plans table, billing's plans are flat-rate at their commonest price."""
-    if versions := _versions(con):
-        return {plan.plan_id: plan for plan in versions.values()}
+    if listed := versions(con):
+        return {plan.plan_id: plan for plan in listed.values()}
     billed = con.execute("""
         select coalesce(plan_id, 'default') as id, coalesce(list_price, price, 0) / greatest(seats, 1) as fee, cycle
         from clean.cycles group by id, fee, cycle
@@ -36,23 +45,22 @@ def todays_menu(con: Connection) -> dict[str, Plan]:
     return {plan_id: Plan(plan_id=plan_id, fee=fee, cycle=cycle) for plan_id, fee, cycle in billed}
 
 
-def _with_terms(con: Connection, view: str) -> pd.DataFrame:
+def with_terms(con: Connection, view: str) -> pd.DataFrame:
     """Add the `Plan` that each row is on: its version, at its own billing cycle."""
     con.execute(script("marts", "billed_cycles"))
-    rows, versions = con.execute(f"from {view}").df(), _versions(con)
+    rows, listed = con.execute(f"from {view}").df(), versions(con)
     terms = np.empty(len(rows), object)
     for (plan_id, since, cycle), at in rows.groupby(["plan_id", "plan_version", "cycle"], dropna=False).indices.items():
-        plan = versions.get(
+        plan = listed.get(
             (plan_id, None if pd.isna(since) else pd.Timestamp(since).date()), Plan(plan_id=plan_id, fee=0)
         )
         terms[at] = [plan.model_copy(update={"cycle": cycle})]
     return rows.assign(terms=terms)
 
 
-def todays_base(con: Connection) -> pd.DataFrame:
+def todays_base(con: Connection, menu: Menu) -> pd.DataFrame:
     """Customers too new to have a whole cycle borrow the usage of others on their plan, in turn."""
-    base = _with_terms(con, "base")
-    menu = todays_menu(con)
+    base = with_terms(con, "base")
     monthly_fee = base["plan_id"].map({name: plan.fee / cycle_months(plan.cycle) for name, plan in menu.items()})
     listed = monthly_fee * base["seats"] * base["cycle"].map(cycle_months).astype(float)
     # A plan's fee is no list price for those who pay for a longer cycle.
@@ -68,7 +76,7 @@ def todays_base(con: Connection) -> pd.DataFrame:
 
 def show_invoices(con: Connection) -> None:
     """Show `con` the view `invoices`: customer_id, invoiced and recomputed."""
-    cycles = _with_terms(con, "invoiced_cycles")
+    cycles = with_terms(con, "invoiced_cycles")
     cycles["usage"] = cycles["usage"].where(cycles["usage_is_complete"])
     for _, rows in cycles.groupby(cycles["terms"].map(id)):
         cycles.loc[rows.index, "price"] += rows["terms"].iloc[0].charges(rows)["overage"]
@@ -77,3 +85,12 @@ def show_invoices(con: Connection) -> None:
         create or replace temp view invoices as
         select customer_id::varchar as customer_id, invoiced, fsum(price) as recomputed from recomputed_cycles
         group by invoice, customer_id, invoiced having count(price) = count(*)""")
+
+
+def invoice_doubts(con: Connection) -> list[tuple[str, str]]:
+    """A reason and a remedy, if we seem to have misread the tariff."""
+    show_invoices(con)
+    return [
+        (f"Bills recomputed from the plans differ from the invoices by {gap}.", "Correct the plans or the prices.")
+        for (gap,) in con.execute(script("quality", "bills_match_invoices")).fetchall()
+    ]

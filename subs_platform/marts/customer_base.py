@@ -14,7 +14,7 @@ from subs_platform.store import Connection, Store
 TABLES = (SPELLS, *(CLEAN[name] for name in ("disclosures", "panel", "prospects", "shifters")))
 
 
-def fit_customer_base(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
+def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
     store.show(con, *TABLES)
     options = settings.customer_base
 

@@ -9,7 +9,8 @@ from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE_DAYS
 from subs_platform.inputs.scope import Scope
 from subs_platform.marts import bills, fits
-from subs_platform.marts.schemas import EXPECTED_LEISURE
+from subs_platform.marts.blending import with_the_rest
+from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models import flat_rate
 from subs_platform.models.arrays import Map
 from subs_platform.models.catalogue import skipped
@@ -17,8 +18,11 @@ from subs_platform.models.result import CannotFit, Fit, Status
 from subs_platform.settings import Settings
 from subs_platform.sql import script
 from subs_platform.store import Connection, Store, empty, set_variables, value
+from subs_platform.tariffs import Scenario
 
 _NAME = "flat_rate"
+_SAMPLED = 2000  # customers on whom the draws are evaluated
+why_not = flat_rate.outlook.why_not
 
 
 def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tuple[flat_rate.Data, list[str]]:
@@ -62,16 +66,12 @@ def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -
     return data, notes
 
 
-def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
+def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
     try:
         data, notes = read_data(con, settings, store, scope)
     except CannotFit as stop:
-        return Fit(_NAME, stop.status, stop.reason, stop.remedy)
-    bills.show_invoices(con)
-    doubts = [
-        (f"Bills recomputed from the plans differ from the invoices by {gap}.", "Correct the plans or the prices.")
-        for (gap,) in con.execute(script("quality", "bills_match_invoices")).fetchall()
-    ]
+        return stop.as_fit(_NAME)
+    doubts = bills.invoice_doubts(con)
     if months := value(con, "select count(*) from doubtful_months"):
         reason = f"In {months} months most customers did not pay the list price, so a change of price may be hidden."
         doubts.append((reason, "Give list_price in billing, or each version of the plan in plans."))
@@ -83,6 +83,27 @@ def fit_flat_rate(con: Connection, settings: Settings, store: Store, scope: Scop
         map=map,
     )
     return replace(fit, notes=(*notes, *fit.notes))
+
+
+def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, map: Map) -> pd.DataFrame:
+    """The estimate, then a row per draw. Customers of other plans are unaffected, and are replayed."""
+    point = flat_rate.evaluate(fit, scenario)
+    is_modelled = base["customer_id"].isin(point.index)
+    is_covered = is_modelled | (
+        (base["plan_id"] == fit.state["plan_id"]) & (base["terms"].map(lambda plan: plan.cycle == "month"))
+    )
+    listed = point["revenue"] / point["subscribers"].clip(lower=1e-300)
+    # Discounts and seats: what each would pay in full, over the list price that the model knows.
+    factor = replayed["revenue"][is_modelled].set_axis(base["customer_id"][is_modelled]) / listed
+
+    def mean(outcomes: pd.DataFrame) -> pd.Series:
+        return outcomes.assign(revenue=outcomes["revenue"] * factor.reindex(outcomes.index)).mean()
+
+    every = len(point) // _SAMPLED + 1
+    draws = [mean(flat_rate.evaluate(fit, scenario, draw, every=every)) for draw in range(len(fit.draws))]
+    centre, sampled = mean(point), mean(point[::every])
+    covered = pd.DataFrame([centre, *(draw - sampled + centre for draw in draws)])
+    return with_the_rest(covered, is_covered, base, replayed)
 
 
 def write_expected_leisure(con: Connection, settings: Settings, store: Store, scope: Scope) -> None:

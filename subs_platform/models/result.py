@@ -37,6 +37,9 @@ class CannotFit(Exception):
         super().__init__(status, reason, remedy)
         self.status, self.reason, self.remedy = status, reason, remedy
 
+    def as_fit(self, model: str) -> "Fit":
+        return Fit(model, self.status, self.reason, self.remedy)
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:

@@ -10,7 +10,7 @@ from subs_platform.models.result import Status
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import ROW_COUNTS
 from subs_platform.report.findings import customer_base_findings
-from subs_platform.report.pricing import price_findings
+from subs_platform.report.sections import SECTIONS
 from subs_platform.settings import Business
 from subs_platform.stages import UPSTREAM, Stages
 from subs_platform.store import Store, value
@@ -46,8 +46,9 @@ def run_summary(folder: Path, out: Path) -> tuple[str, bool]:
     """The text, and whether a model failed."""
     stages = Stages(Business.open(folder), Store(out.resolve()))
     lines, fits = _warnings(stages.require(UPSTREAM)), current_fits(stages.store)
-    findings = {"customer_base": customer_base_findings, "flat_rate": price_findings}
+    findings = {"customer_base": customer_base_findings} | {name: part.findings for name, part in SECTIONS.items()}
     for name, fit in fits.items():
-        lines += [f"\n{name}: {fit.status}", *map(_wrapped, [f"{fit.reason} {fit.remedy}", *findings[name](fit)[:1]])]
+        first = findings[name](fit)[:1] if fit.state else []
+        lines += [f"\n{name}: {fit.status}", *map(_wrapped, [f"{fit.reason} {fit.remedy}", *first])]
     lines += [f"\nReport:    {out / REPORT}", f"Warehouse: {out / WAREHOUSE}"]
     return "\n".join(lines), any(fit.status == Status.FAILED for fit in fits.values())

@@ -6,9 +6,11 @@ import jinja2
 import pandas as pd
 
 from subs_platform import __version__
-from subs_platform.models.result import Fit
-from subs_platform.report import charts, findings, pricing, words
+from subs_platform.models.result import Fit, Status
+from subs_platform.report import charts, findings, words
+from subs_platform.report.sections import SECTIONS
 from subs_platform.store import Connection
+from subs_platform.tariffs.scenarios import CURRENT
 
 _SHOWN_REJECTS = 20
 
@@ -19,7 +21,7 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
     def frame(query: str) -> pd.DataFrame:
         return con.execute(query).df()
 
-    fit, demand = fits["customer_base"], fits["flat_rate"]
+    fit, demand = fits["customer_base"], [fits[name] for name in SECTIONS]
     as_of, currency = con.execute("select as_of, currency from clean.scope").fetchall()[0]
     metrics = frame("from marts.monthly_metrics order by month")
     environment = jinja2.Environment(
@@ -30,8 +32,11 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        f: getattr(words, f) for f in ("whole", "rounded", "money", "percent", "digits", "day", "month", "label")
+        f: getattr(words, f)
+        for f in ("whole", "rounded", "money", "percent", "digits", "day", "month", "months", "label")
     }
+    trusted = [each for each in demand if each.status == Status.FITTED]
+    skipped_models = "select model from marts.model_status where status = 'skipped'"
     files = "select table_name, min(file) as file, count(*) as files from quality.input_files group by 1"
     return environment.get_template("report.html").render(
         name=name,
@@ -39,10 +44,13 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
         version=__version__,
         fit=fit,
         demand=demand,
-        price=pricing.section(demand) if "demand_curve" in demand.tables else None,
-        scenarios=pricing.scenario_rows(frame("from marts.scenario_results")),
-        gaps=_rows(frame("from marts.scenario_gaps")),
-        findings=pricing.price_findings(demand)
+        trusted=trusted,
+        sections=[(each, SECTIONS[each.model], SECTIONS[each.model].section(each)) for each in demand if each.state],
+        scenarios=_scenario_rows(frame("from marts.scenario_results")),
+        gaps=_rows(frame(f"from marts.scenario_gaps where model not in ({skipped_models})")),
+        switching=_rows(frame("from marts.plan_switching where from_plan = '(all)' and scenario <> 'current'")),
+        paybacks=_rows(frame("from marts.scenario_payback")),
+        findings=[text for each in trusted or demand if each.state for text in SECTIONS[each.model].findings(each)]
         + findings.customer_base_findings(fit)
         + findings.billing_findings(metrics, as_of, currency),
         models=_rows(frame("from marts.model_status")),
@@ -58,6 +66,16 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
 
 def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return frame.to_dict("records")
+
+
+def _scenario_rows(results: pd.DataFrame) -> list[dict[str, Any]]:
+    """A row per scenario and model, or none if there is only today's menu."""
+    if set(results["scenario"]) <= {CURRENT}:
+        return []
+    return [
+        {"scenario": scenario, "model": model, "measures": rows.set_index("measure").to_dict("index")}
+        for (scenario, model), rows in results.groupby(["scenario", "model"], sort=False)
+    ]
 
 
 def _metric_charts(metrics: pd.DataFrame) -> list[str]:

@@ -35,6 +35,10 @@ def month(when: object) -> str:
     return f"{pd.Timestamp(when):%B %Y}"
 
 
+def months(count: float | None) -> str:
+    return "never" if pd.isna(count) else whole(count)
+
+
 def label(name: str) -> str:
     names = {
         "published": "Published forecast",

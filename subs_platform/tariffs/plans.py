@@ -42,6 +42,7 @@ class Plan(BaseModel):
     speed: Money | None = None
     cycle: str = Field("month", pattern=r"^(month|quarter|year|[1-9]\d*)$", coerce_numbers_to_str=True)
     is_on_sale: bool = True
+    provider: str | None = None  # a rival's name
 
     @field_validator("tiers")
     @classmethod
@@ -82,9 +83,12 @@ class Plan(BaseModel):
 Menu = Mapping[str, Plan]
 
 
+DAYS_A_MONTH = 30.4375
+
+
 def cycle_months(cycle: str) -> float:
     """A cycle of 28 to 31 days is one month, and likewise for quarters and years."""
     if not cycle.isdigit():
         return {"month": 1, "quarter": 3, "year": 12}[cycle]
     spans = {1: range(28, 32), 3: range(89, 93), 12: range(360, 367)}
-    return next((months for months, days in spans.items() if int(cycle) in days), int(cycle) / 30.4375)
+    return next((months for months, days in spans.items() if int(cycle) in days), int(cycle) / DAYS_A_MONTH)

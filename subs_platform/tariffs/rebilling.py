@@ -36,7 +36,10 @@ def rebill(base: pd.DataFrame, today: Menu, scenario: Scenario) -> pd.DataFrame:
             cheapest = np.argmin([offer["revenue"].fillna(np.inf) for offer in offers], axis=0)
             parts += [offer[cheapest == at] for at, offer in enumerate(offers)]
     columns = ["subscribers", "usage", "revenue", "overage_revenue"]
-    return pd.concat(parts).reindex(base.index) if parts else pd.DataFrame(columns=columns, dtype=float)
+    bills = pd.concat(parts).reindex(base.index) if parts else pd.DataFrame(columns=columns, dtype=float)
+    if discount := scenario.overage_discount:  # all overage comes after the offer
+        bills[["revenue", "overage_revenue"]] -= (1 - discount.rate) * bills[["overage_revenue"]].to_numpy()
+    return bills
 
 
 def _monthly(rows: pd.DataFrame, held: Plan, plan: Plan, fees: pd.Series) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map =
         with threadpool_limits(1), np.errstate(all="ignore"):
             return _fit(data, options, seed, map)
     except CannotFit as stop:
-        return Fit(NAME, stop.status, stop.reason, stop.remedy)
+        return stop.as_fit(NAME)
 
 
 def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:

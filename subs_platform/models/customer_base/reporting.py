@@ -7,9 +7,9 @@ import pandas as pd
 
 from subs_platform.models.arrays import Floats
 from subs_platform.models.customer_base.months import TOTALS, months_of
+from subs_platform.tariffs.plans import DAYS_A_MONTH
 
 _LENGTHS = np.array([1, 3, 6, 12])
-_DAYS_A_MONTH = 30.4375
 
 
 def on_grid(disclosures: pd.DataFrame, length: int | None, notes: list[str]) -> tuple[pd.DataFrame, int]:
@@ -19,7 +19,7 @@ def on_grid(disclosures: pd.DataFrame, length: int | None, notes: list[str]) -> 
     if rows.empty:
         return rows, length or 3
     ends = pd.DatetimeIndex(rows.index)
-    gaps = np.diff(ends.to_numpy()) / np.timedelta64(1, "D") / _DAYS_A_MONTH
+    gaps = np.diff(ends.to_numpy()) / np.timedelta64(1, "D") / DAYS_A_MONTH
     is_given, length = length is not None, length or _usual_length(gaps)
     if (unclear := _unclear_spans(rows, gaps / length, is_given)).any():
         rows.loc[unclear, ["adds", "losses"]] = np.nan

@@ -18,8 +18,8 @@ from subs_platform.models.flat_rate.sample import Sample, prepare
 from subs_platform.models.flat_rate.tables import CURVE_PRICES, Answer
 from subs_platform.models.flat_rate.typed_usage import TypedUsage
 from subs_platform.models.result import CannotFit, Fit, Status, verdict
+from subs_platform.tariffs.plans import DAYS_A_MONTH
 
-_DAYS_A_MONTH = 30.4375
 _NEAR_TODAY = (0.5, 2.0)
 
 
@@ -39,7 +39,7 @@ def fit(
         with threadpool_limits(1), np.errstate(all="ignore"):
             return _fit(data, options or Options(), fee_range, seed, map)
     except CannotFit as stop:
-        return Fit(NAME, stop.status, stop.reason, stop.remedy)
+        return stop.as_fit(NAME)
 
 
 def _usage_model(sample: Sample, options: Options, relative: RelativeUsage | None = None) -> UsageModel:
@@ -91,7 +91,7 @@ def _fit(data: Data, options: Options, fee_range: tuple[float, float] | None, se
         found.doubts.append(("The bootstrap cannot rule out no response to price.", evidence.MORE_VARIATION))
 
     results = tables.Results(sample, found, names, point, draws, search, recommends=not found.doubts)
-    monthly_usage = relative.estimate(everyone).level * _DAYS_A_MONTH
+    monthly_usage = relative.estimate(everyone).level * DAYS_A_MONTH
     return Fit(
         NAME,
         *verdict(found.doubts, f"Identified by {tables.sources(sample, usage_strength)}, and it passed its tests."),

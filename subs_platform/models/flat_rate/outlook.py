@@ -82,6 +82,8 @@ def pack(equation: Equation, usage: Floats, plan_id: str, draws: list[list[float
 def why_not(fit: Fit, scenario: Scenario) -> str | None:
     """Why the model cannot express a scenario, if it cannot."""
     plan_id = fit.fitted_state()["plan_id"]
+    if scenario.alerts or scenario.has_promotion:
+        return "Its plan has no allowance, so it knows nothing of alerts or promotions."
     if any(change.plan_id != plan_id or change.drop or set(change.terms) - {"fee"} for change in scenario.plans):
         return f"It can change only the fee of the plan {plan_id}."
     return "It cannot value a free plan." if scenario.changes(plan_id).get("fee") == 0 else None

@@ -1,4 +1,4 @@
-"""The report's parts on price: findings, demand and scenarios."""
+"""The report's findings and section on flat-rate demand."""
 
 from typing import Any
 
@@ -7,10 +7,11 @@ import pandas as pd
 from subs_platform.models.result import Fit
 from subs_platform.report.findings import in_range
 from subs_platform.report.words import money
-from subs_platform.tariffs.scenarios import CURRENT
+
+TITLE, ANCHOR = "Price", "price"
 
 
-def price_findings(fit: Fit) -> list[str]:
+def findings(fit: Fit) -> list[str]:
     if "demand_curve" not in fit.tables:
         return []
     overall = fit.estimates[fit.estimates["segment"] == "all"].set_index("parameter")
@@ -77,13 +78,3 @@ def section(fit: Fit) -> dict[str, Any]:
         "calibration": fit.tables["demand_calibration"].to_dict("records"),
         "estimates": fit.estimates[fit.estimates["segment"] == "all"].to_dict("records"),
     }
-
-
-def scenario_rows(results: pd.DataFrame) -> list[dict[str, Any]]:
-    """A row per scenario and model, or none if there is only today's menu."""
-    if set(results["scenario"]) <= {CURRENT}:
-        return []
-    return [
-        {"scenario": scenario, "model": model, "measures": rows.set_index("measure").to_dict("index")}
-        for (scenario, model), rows in results.groupby(["scenario", "model"], sort=False)
-    ]

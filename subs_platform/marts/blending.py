@@ -1,0 +1,20 @@
+"""Join a model's answer for the customers whom it covers with `rebill`'s for all others."""
+
+import numpy as np
+import pandas as pd
+
+
+def per_customer(outcomes: pd.DataFrame, base: pd.DataFrame) -> pd.Series:
+    """A customer with two subscriptions is one member of the base."""
+    shares = outcomes["subscribers"] / base.groupby("customer_id")["customer_id"].transform("size")
+    return outcomes.assign(subscribers=shares).sum(skipna=False) / base["customer_id"].nunique()
+
+
+def with_the_rest(
+    covered: pd.DataFrame, is_covered: pd.Series, base: pd.DataFrame, replayed: pd.DataFrame
+) -> pd.DataFrame:
+    """`covered` has the means over the rows of `base` that `is_covered`: the estimate, then a row per draw."""
+    others = per_customer(replayed.where(~is_covered, 0.0, axis=0), base).reindex(covered.columns, fill_value=0.0)
+    if not is_covered.all():
+        others["consumer_surplus"] = np.nan
+    return covered * (1 - others["subscribers"]) + others

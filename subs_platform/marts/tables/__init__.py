@@ -1,0 +1,1 @@
+"""The marts of each model, as `MARTS` in a module of its name."""

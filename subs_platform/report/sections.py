@@ -1,0 +1,13 @@
+"""The module that reports on each demand model.
+
+Each has `TITLE`, `ANCHOR`, `findings(fit)` and `section(fit)`. The template of the model's name gets the fit as `fit`
+and that section as `part`.
+"""
+
+from types import ModuleType
+
+from subs_platform.report import flat_rate
+
+SECTIONS: dict[str, ModuleType] = {
+    "flat_rate": flat_rate,
+}
