@@ -39,7 +39,7 @@ def main() -> None:
 @click.option("--out", type=_PATH, help="The output folder. Default: out/NAME.")
 @_workers
 def demo(name: str, out: Path | None, workers: int) -> None:
-    """Simulate a business (streaming or investor) and run it."""
+    """Simulate a business and run it: streaming, broadband, mobile-data, mobile-voice or investor."""
     from subs_platform.demo import demo_folder
 
     out = out or Path("out") / name

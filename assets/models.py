@@ -12,7 +12,7 @@ from subs_platform.quality.rules import MODEL_RULES, SCENARIO_RULES
 from subs_platform.stages import UPSTREAM
 from subs_resources import Compute, InputFolder, Warehouse
 
-_ALSO_AFTER = {"customer_base": ("clean/spells",)}
+_ALSO_AFTER = {"customer_base": ("clean/spells",), "type_mixture": ("models/solved_types",)}
 
 
 def _model_asset(model: str) -> dg.AssetsDefinition:
@@ -42,6 +42,18 @@ def _model_asset(model: str) -> dg.AssetsDefinition:
     return _asset
 
 
+@dg.asset(
+    key=key("models/solved_types"),
+    deps=list(map(key, UPSTREAM["models/type_mixture"])),
+    description="Each type's plan and behaviour, for type_mixture. Reused while usage stays in the same range.",
+    group_name="models",
+    kinds={"python"},
+)
+def solved_types(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -> dg.MaterializeResult:
+    with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
+        return dg.MaterializeResult(metadata=stages.solved_types(mapper))
+
+
 @dg.asset(**declared("marts/expected_leisure", EXPECTED_LEISURE.meaning))
 def expected_leisure(inputs: InputFolder, warehouse: Warehouse) -> Events:
     with warehouse.stages(inputs) as stages:
@@ -66,7 +78,7 @@ def counterfactual_prices(warehouse: Warehouse) -> Events:
     yield stored(warehouse.store(), schemas.COUNTERFACTUAL_PRICES)
 
 
-ASSETS = [*map(_model_asset, GLUE), expected_leisure, counterfactual_prices, scenarios]
+ASSETS = [*map(_model_asset, GLUE), solved_types, expected_leisure, counterfactual_prices, scenarios]
 MARTS = (
     *(table for model in GLUE for table in schemas.OWN_MARTS[model]),
     EXPECTED_LEISURE,

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel
 
 from subs_platform.inputs.schemas import CLEAN, INPUTS
-from subs_platform.models import customer_base, flat_rate
+from subs_platform.models import customer_base, flat_rate, type_mixture
 from subs_platform.quality import rules
 from subs_platform.quality.schemas import CHECKS, INPUT_FILES
 from subs_platform.settings import Pricing, Settings, TableSettings
 from subs_platform.tables import Column
 from subs_platform.tariffs import Scenario
+from subs_platform.tariffs.scenarios import MonthEndPass, OverageDiscount
 from subs_platform.warehouse import DERIVED, RUN
 
 
@@ -49,8 +50,11 @@ def reference() -> str:
     sections: dict[str, type[BaseModel]] = {
         "[customer_base]": customer_base.Options,
         "[flat_rate]": flat_rate.Options,
+        "[type_mixture]": type_mixture.Options,
         "[pricing]": Pricing,
         "[[scenario]]": Scenario,
+        "scenario.overage_discount": OverageDiscount,
+        "scenario.month_end_pass": MonthEndPass,
     }
     parts += [*(f"### Under `{name}`\n\n{_settings(section)}" for name, section in sections.items()), "## Input tables"]
     parts.append("Required columns are in bold. Each table is in the warehouse as `raw.<name>` and `clean.<name>`.")

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
-from subs_platform.models import customer_base, flat_rate
+from subs_platform.models import customer_base, flat_rate, type_mixture
 from subs_platform.models.catalogue import MODELS
 from subs_platform.tariffs.plans import Money
 from subs_platform.tariffs.scenarios import CURRENT, Scenario
@@ -52,7 +52,7 @@ class TableSettings(_Section):
 class Pricing(_Section):
     objective: Literal["revenue"] = Field("revenue", description="What the best price maximises.")
     fee_range: tuple[_Positive, _Positive] | None = Field(
-        None, description="Where the search may look: `[5, 40]`. Default: from half to twice today's fee."
+        None, description="Where the search may look: `[5, 40]`. Default: near today's, as each model says."
     )
     cost_per_customer: Money | None = Field(
         None, description="Money per subscriber and month. Profit needs both costs."
@@ -91,6 +91,7 @@ class Settings(_Section):
     prospects: TableSettings = TableSettings()
     customer_base: Annotated[customer_base.Options, Field(default_factory=customer_base.Options)]
     flat_rate: Annotated[flat_rate.Options, Field(default_factory=flat_rate.Options)]
+    type_mixture: Annotated[type_mixture.Options, Field(default_factory=type_mixture.Options)]
     pricing: Pricing = Pricing()
     scenario: tuple[Scenario, ...] = ()
 

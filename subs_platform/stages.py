@@ -17,7 +17,7 @@ from subs_platform.errors import InputError
 from subs_platform.inputs import clean, raw, scope, usage
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SPELLS, Input
 from subs_platform.inputs.scope import Scope
-from subs_platform.marts import bills, fits, flat_rate, scenarios
+from subs_platform.marts import bills, fits, flat_rate, scenarios, type_mixture
 from subs_platform.marts.glue import DEMAND_MODELS, GLUE
 from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_platform.models.arrays import Map
@@ -127,6 +127,13 @@ class Stages:
 
     def model(self, model: str, map: Map = map) -> list[Check]:
         return self._model(model, partial(GLUE[model].fit_model, map=map))
+
+    def solved_types(self, map: Map = map) -> dict[str, int | bool]:
+        """It leaves no record: the fit checks these types against its own grid, and solves any that it lacks."""
+        self.require(UPSTREAM["models/type_mixture"])
+        with self.store.connect() as con:
+            scope.use_scope(con, self.business.settings, self.store)
+            return type_mixture.write_solved_types(con, self.business.settings, self.store, map)
 
     def expected_leisure(self) -> list[Check]:
         with self._stage(name := "marts/expected_leisure") as (con, covered):

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from subs_platform.demo import outsider, streaming
+from subs_platform.demo import broadband, outsider, streaming
 from subs_platform.errors import InputError
 
 __all__ = ["NAMES", "write_business"]
-_WRITERS = {"streaming": streaming.files, "investor": outsider.files}
+_WRITERS = {"streaming": streaming.files, "investor": outsider.files, "broadband": broadband.files}
 NAMES = tuple(_WRITERS)
 
 

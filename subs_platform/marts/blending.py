@@ -11,10 +11,13 @@ def per_customer(outcomes: pd.DataFrame, base: pd.DataFrame) -> pd.Series:
 
 
 def with_the_rest(
-    covered: pd.DataFrame, is_covered: pd.Series, base: pd.DataFrame, replayed: pd.DataFrame
+    covered: pd.DataFrame, is_covered: pd.Series, base: pd.DataFrame, replayed: pd.DataFrame, typical_from: float = 1.0
 ) -> pd.DataFrame:
-    """`covered` has the means over the rows of `base` that `is_covered`: the estimate, then a row per draw."""
+    """`covered` has the means over the rows of `base` that `is_covered`: the estimate, then a row per draw.
+
+    The others' surplus is unknown. It is taken to be typical if the model covers at least the share `typical_from`.
+    """
     others = per_customer(replayed.where(~is_covered, 0.0, axis=0), base).reindex(covered.columns, fill_value=0.0)
-    if not is_covered.all():
-        others["consumer_surplus"] = np.nan
-    return covered * (1 - others["subscribers"]) + others
+    blended = covered * (1 - others["subscribers"]) + others
+    blended["consumer_surplus"] = covered["consumer_surplus"] if is_covered.mean() >= typical_from else np.nan
+    return blended

@@ -23,7 +23,9 @@ MODELS = {
         True,
         "a flat-rate monthly plan, and either shifters or a second list price",
     ),
-    "type_mixture": Entry("demand under allowances and overage", _METERED),
+    "type_mixture": Entry(
+        "demand under allowances and overage", _METERED, True, "daily usage of subscribers near an allowance"
+    ),
     "quota_dynamics": Entry("how each user paces a quota", _METERED),
     "bill_shock": Entry("overage from misjudged usage", _METERED),
 }

@@ -114,6 +114,19 @@ def metric_chart(metrics: pd.DataFrame, columns: dict[str, str], title: str) -> 
     return _figure(axes, title)
 
 
+def lines_chart(lines: dict[str, pd.DataFrame], title: str, across: str, dots: pd.DataFrame | None = None) -> Markup:
+    """Each frame has x and estimate, and may have lower and upper. `dots` are the actual values."""
+    axes = _axes()
+    for (label, rows), colour, line in zip(lines.items(), (BLUE, ORANGE, INK), ("-", "--", ":"), strict=False):
+        axes.plot(rows["x"], rows["estimate"], line, color=colour, linewidth=2, label=label.replace("$", r"\$"))
+        if "lower" in rows:
+            _band(axes, rows["x"], rows, colour)
+    if dots is not None:
+        axes.plot(dots["x"], dots["estimate"], "o", color=INK, markersize=3, label="Actual")
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    return _figure(axes, f"{title}, by {across}")
+
+
 def price_chart(curve: pd.DataFrame, today: float, title: str, points: pd.DataFrame | None = None) -> Markup:
     """`curve` has price, estimate, lower, upper and extrapolated. `points` is the same without an assumed shape."""
     axes = _axes()

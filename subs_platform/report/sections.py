@@ -6,8 +6,9 @@ and that section as `part`.
 
 from types import ModuleType
 
-from subs_platform.report import flat_rate
+from subs_platform.report import flat_rate, type_mixture
 
 SECTIONS: dict[str, ModuleType] = {
     "flat_rate": flat_rate,
+    "type_mixture": type_mixture,
 }
