@@ -22,7 +22,7 @@ def read_data(con: Connection, store: Store) -> Data:
     start, end = (cycles[name].to_numpy("datetime64[D]")[:, None] for name in ("cycle_start", "cycle_end"))
     dates = start + np.arange(LONGEST)
     daily = np.where(np.isin(dates.view(np.int64), logged.view(np.int64)) & (dates < end), 0.0, np.nan)
-    for batch in con.execute("from metered_days").to_arrow_reader():
+    for batch in con.sql("from metered_days").to_arrow_reader():
         daily[batch["row"].to_numpy(), batch["day"].to_numpy()] = batch["quantity"].to_numpy()
     customers = con.execute("from clean.customers").df()
     return Data(

@@ -42,6 +42,7 @@ class Cycles:
 
     ids: np.ndarray
     tariffs: tuple[Plan, ...]
+    holds: Ints  # by id, the tariff held now, or -1
     customer: Ints
     tariff: Ints
     start: Ints  # days since 1970
@@ -110,7 +111,7 @@ def prepare(data: Data) -> Cycles:
         raise InputError("usage", "it is negative, infinite or of the wrong shape", "Give 31 amounts for each cycle")
     tariffs, tariff = _distinct(terms)
     order = np.lexsort((start, customer))
-    customer, start, end, tariff, daily = (part[order] for part in (customer, start, end, tariff, daily))
+    customer, start, end, tariff, daily = customer[order], start[order], end[order], tariff[order], daily[order]
     follows = np.append((customer[1:] == customer[:-1]) & (start[1:] == end[:-1]), False)[: len(order)]
     after = np.where(follows[:, None], np.roll(daily[:, :5], -1, axis=0), np.nan)
     daily[np.arange(LONGEST) >= (end - start)[:, None]] = 0.0
@@ -120,7 +121,8 @@ def prepare(data: Data) -> Cycles:
     flaws = flaws.mask(flaws.isna() & ((end - start < 28) | (end - start > LONGEST)), "is partial")
     flaws = flaws.mask(flaws.isna() & np.isnan(daily).any(axis=1), "has days that the usage log does not cover")
     notes = [f"Left out: {n:,} cycle(s), as each {flaw}." for flaw, n in sorted(flaws.value_counts().items())]
-    cycles = Cycles(ids.to_numpy(), tariffs, customer, tariff, start, end - start, daily, after, tuple(notes))
+    holds = np.where(end > start.max(initial=0), tariff, -1)[np.diff(customer, append=-1) != 0]
+    cycles = Cycles(ids.to_numpy(), tariffs, holds, customer, tariff, start, end - start, daily, after, tuple(notes))
     return cycles.take(flaws.isna().to_numpy())
 
 

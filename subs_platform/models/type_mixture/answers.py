@@ -78,7 +78,7 @@ def estimates(found: Population, map: Map) -> tuple[pd.DataFrame, pd.DataFrame, 
     values |= {f"wtp_{good}": column for good, column in worth.items()}
     usage, slope = daily_demand(found.types, own_slowness(found), typical_price(found))
     plan_ids = np.array([plan.plan_id for plan in found.market.held])[found.held]
-    series = {}
+    series: dict[tuple[str, str], Floats] = {}
     for segment, rows in {
         "all": found.held >= 0,
         **{f"plan_id={id}": plan_ids == id for id in np.unique(plan_ids)},

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from subs_platform.models.arrays import Floats, Ints, Map
+from subs_platform.models.arrays import Floats, Ints, Map, in_blocks
 from subs_platform.models.metered import LONGEST, MONTH, Cycles
 from subs_platform.models.type_mixture import path_kernels, solver
 from subs_platform.models.type_mixture.cycle_kernels import KEPT
@@ -166,4 +166,4 @@ def _moments(grid: Grid, at: int, types: Floats, shifts: Ints, map: Map) -> Floa
         strata = np.diff(special.ndtr(bounds - spread)) * np.exp(spread**2 / 2) * _PATHS / KEPT  # each one's mean
         return path_kernels.type_moments(problems[rows], units[rows], strata, _RANKS, shifts[rows], days, edges)
 
-    return solver.in_blocks(block, len(types), map)
+    return in_blocks(block, len(types), map)

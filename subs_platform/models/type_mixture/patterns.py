@@ -106,7 +106,7 @@ def across_cycles(cycles: Cycles) -> pd.DataFrame:
 
 
 def appendix_checks(cycles: Cycles, on_sale: Sequence[Plan]) -> dict[tuple[str, str], Measured]:
-    used = cycles.take(cycles.daily.any(axis=1))
+    used = cycles.take(cycles.daily.sum(axis=1) > 0)
     relative = np.where(is_day(used), used.daily / (used.daily.sum(axis=1) / used.days)[:, None], np.nan)
     weekday = (used.start[:, None] + np.arange(LONGEST) + 3) % 7
     found = {("weekday", name): _mean(relative[weekday == at]) for at, name in enumerate(_WEEKDAYS)}

@@ -67,7 +67,7 @@ def simulate(design: Design | None = None, *, seed: int = 0) -> Simulated:
     offers = [market.offer(plan) for plan in (*design.plans, *design.rivals)]
     net = np.column_stack([solver.outcomes(types, offer)[:, 0] - offer.fee for offer in offers])
     withdrawn = [at for at, plan in enumerate(design.plans) if not plan.is_on_sale]
-    net[np.ix_(rng.random(len(types)) >= design.grandfathered, withdrawn)] = -math.inf
+    net[np.ix_(np.flatnonzero(rng.random(len(types)) >= design.grandfathered), np.array(withdrawn, int))] = -math.inf
     is_ours = (net.max(axis=1) > 0) & (net.argmax(axis=1) < len(design.plans))
     types, held = types[is_ours], net.argmax(axis=1)[is_ours]
 

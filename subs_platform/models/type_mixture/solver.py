@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from subs_platform.errors import InputError
-from subs_platform.models.arrays import Floats, Ints, Map
+from subs_platform.models.arrays import Floats, Ints, Map, in_blocks
 from subs_platform.models.metered import LONGEST, MONTH, allowance_of, inexpressible, unit_price
 from subs_platform.models.type_mixture import cycle_kernels, path_kernels
 from subs_platform.models.type_mixture.cycle_kernels import KEPT, TOP
@@ -17,7 +17,6 @@ from subs_platform.tariffs import Plan
 
 PARAMETERS = ["mu", "sigma", "kappa1", "kappa2", "beta"]  # the columns of an array of types
 OUTCOMES = ["value", "allowance_worth", "usage", "overage"]
-_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,6 @@ class Offer:
         allowance = max(allowance_of(plan) - plan.round_up * plan.overage_unit / 2, 0.0)
         slowness = 1 / math.log(plan.speed * to_megabits) if to_megabits and plan.speed else 0.0
         return cls(plan.fee, allowance, unit_price(plan), slowness)
-
-
-def in_blocks(function: Callable[[slice], np.ndarray], rows: int, map: Map) -> np.ndarray:
-    return np.concatenate(list(map(function, [slice(at, at + _BLOCK) for at in range(0, max(rows, 1), _BLOCK)])))
 
 
 def scaled(types: Floats, offer: Offer) -> tuple[Floats, Floats, Floats]:
