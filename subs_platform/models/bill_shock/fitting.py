@@ -1,0 +1,109 @@
+"""Fit the model, test it, and gather the answers."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from subs_platform.models.arrays import Map
+from subs_platform.models.bill_shock import (
+    calibration,
+    comparison,
+    debiasing,
+    estimation,
+    evidence,
+    inattention,
+    outlook,
+    switches,
+)
+from subs_platform.models.bill_shock.data import NAME, Data, Options
+from subs_platform.models.bill_shock.estimation import Estimate
+from subs_platform.models.bill_shock.panel import Panel, prepare
+from subs_platform.models.bill_shock.state import score
+from subs_platform.models.bill_shock.uncertainty import Uncertainty
+from subs_platform.models.result import CannotFit, Fit, verdict
+
+
+def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map = map) -> Fit:
+    """Estimate beliefs and tastes, and test whether to believe them.
+
+    Data that cannot tell gives a result with a status and no estimates. Wrong settings raise `InputError`.
+    """
+    tables: dict[str, pd.DataFrame] = {}
+    try:
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            panel = prepare(data)
+            tables["bill_shock_inattention"] = inattention.regressions(panel)
+            tables["bill_shock_switches"] = switches.savings(panel)
+            return _fit(panel, data, options or Options(), tables, seed, map)
+    except CannotFit as stop:
+        return replace(stop.as_fit(NAME), tables=tables)  # evidence that needs no model still stands
+
+
+def _sample(panel: Panel, size: int, seed: int) -> Panel:
+    return panel.only(np.random.default_rng(seed).permutation(panel.customers) < size)
+
+
+def _estimate(sample: Panel, options: Options, seed: int, map: Map) -> tuple[Estimate, pd.DataFrame]:
+    found = estimation.rough(sample, options.fixed, seed, map)
+    if evidence.boundary_disagrees(compared := calibration.compare(found, seed)) and sample.structure.boundary:
+        # The assumed shape of calls near the boundary may be at fault. Their totals still test the result.
+        plainer = replace(sample, structure=sample.structure._replace(boundary=False))
+        other = estimation.rough(plainer, options.fixed, seed, map)
+        if not evidence.boundary_disagrees(again := calibration.compare(other, seed)):
+            found, compared = other, again
+    evidence.require_description(found, compared)
+    found = estimation.refined(found, options.fixed, options.draws, seed)
+    evidence.require_description(found, compared := calibration.compare(found, seed))
+    return found, compared
+
+
+def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFrame], seed: int, map: Map) -> Fit:
+    evidence.require_variation(panel, options.fixed)
+    estimation.compile_kernels(panel)
+    started = time.perf_counter()
+    found, tables["bill_shock_fit"] = _estimate(_sample(panel, options.sample, seed), options, seed, map)
+    seconds, spread, has_boundary = time.perf_counter() - started, Uncertainty.of(found), panel.structure.boundary
+    doubts = [
+        *data.doubts,
+        *evidence.doubts(spread, tables["bill_shock_fit"], tables["bill_shock_inattention"], has_boundary),
+    ]
+    panel, draws = replace(panel, structure=found.panel.structure), spread.draws(options.bootstrap, seed)
+    state = score(panel, found.parameters, draws, seed, map)
+    tables["bill_shock_comparison"] = comparison.estimates(panel, seed)
+    tables["bill_shock_biases"] = debiasing.table(state, map)
+    if state.customer_id:
+        tables["bill_shock_customers"] = outlook.advice(state, map)
+    sensitivity = (
+        "is fixed" if "price_sensitivity" in options.fixed else "agrees with the jump in calls at the peak's end"
+    )
+    reason = (
+        f"Identified by {panel.counts['choices']:,} plan choices, {panel.counts['switches']:,} of them switches. "
+        f"Price sensitivity {sensitivity}, and it passed its tests."
+    )
+    return Fit(
+        NAME,
+        *verdict(doubts, reason),
+        seconds=seconds,
+        estimates=spread.estimates(with_intervals=options.bootstrap > 0),
+        draws=pd.DataFrame(
+            [p._asdict() | p.biases() for p in draws],
+            columns=[*panel.structure.names(), *state.point.biases()],
+            dtype=float,
+        ),
+        tables=tables,
+        diagnostics=panel.counts
+        | panel.structure._asdict()
+        | {
+            "customers": panel.customers,
+            "sample": found.panel.customers,
+            "cycles": int(panel.rows["usage"].notna().sum()),
+            "never_best": evidence.never_best(found),
+            "log_likelihood": found.peak.value,
+            "simulation_share": evidence.simulation_share(found),
+        },
+        notes=tuple(evidence.notes(panel, found)),
+        state=state.to_json(),
+    )

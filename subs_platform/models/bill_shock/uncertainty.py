@@ -1,0 +1,75 @@
+"""Standard errors, intervals and parameter draws, from the normal approximation in the search's coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.models.arrays import Floats
+from subs_platform.models.bill_shock.climbing import covariance
+from subs_platform.models.bill_shock.estimation import Estimate
+from subs_platform.models.bill_shock.parameters import Parameters
+from subs_platform.models.optimise import jacobian
+from subs_platform.models.result import ESTIMATE_COLUMNS
+
+UNKNOWN = 1.0  # a standard error, in logarithms or in typical amounts, beyond which no estimate is shown
+_Z = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    found: Estimate
+    covariance: Floats
+
+    @classmethod
+    def of(cls, found: Estimate) -> "Uncertainty":
+        return cls(found, covariance(found.peak, found.space))
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """In coordinates, so relative for the three main parameters."""
+        return dict(zip(self.found.space.free, np.sqrt(np.diag(self.covariance)), strict=True))
+
+    @property
+    def unseen_rivals(self) -> float:
+        """The chance of a choice that ends at a rival whose prices we lack. It may be any part of the exits."""
+        panel, p = self.found.panel, self.found.parameters
+        has_rivals = panel.structure.leaving and any(period.rivals for period in panel.periods)
+        return (
+            0.0 if has_rivals or "consideration" not in self.found.space.free else p.exit_rate * (1 - p.consideration)
+        )
+
+    def draws(self, count: int, seed: int) -> list[Parameters]:
+        space, point = self.found.space, self.found.parameters
+        z = np.random.default_rng([seed, 3]).standard_normal((count, len(space.free)))
+        at, drawn = space.coordinates(point), []
+        for step in z @ np.linalg.cholesky(self.covariance).T:
+            while not (p := space.parameters(np.clip(at + step, *space.limits()))).is_coherent():
+                step = step / 2
+            drawn.append(p)
+        return drawn
+
+    def estimates(self, with_intervals: bool) -> pd.DataFrame:
+        """Parameters that are fixed have no interval, and those that the data cannot tell have no row."""
+        space, point, errors = self.found.space, self.found.parameters, self.errors
+        at, names = space.coordinates(point), [*self.found.panel.structure.names(), *point.biases()]
+
+        def values(coordinates: Floats) -> Floats:
+            p = space.parameters(coordinates)
+            return np.array([(p._asdict() | p.biases())[name] for name in names])
+
+        centre, slopes = jacobian(values, at) if len(at) else (values(at), np.empty((len(names), 0)))
+        error = np.sqrt(np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes))
+        margin = _Z * np.array(list(errors.values()))
+        lower, upper = (values(np.clip(at + sign * margin, *space.limits())) for sign in (-1, 1))
+        lower[-2:], upper[-2:] = centre[-2:] - _Z * error[-2:], centre[-2:] + _Z * error[-2:]
+        upper[names.index("consideration")] = min(upper[names.index("consideration")] + self.unseen_rivals, 1)
+        columns = (names, "all", centre, error, np.minimum(lower, centre), np.maximum(upper, centre))
+        table = pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, columns, strict=True)))
+        table.loc[(error == 0) | (not with_intervals), ["std_error", "lower", "upper"]] = np.nan
+        unknown = {name for name, value in errors.items() if value > UNKNOWN}
+        if "belief_mean" in unknown:
+            unknown.add("aggregate_bias")
+        if unknown & {"belief_sd", "belief_correlation"}:
+            unknown.add("conditional_bias")
+        return table[~table["parameter"].isin(unknown)].reset_index(drop=True)
