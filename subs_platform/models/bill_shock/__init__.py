@@ -4,6 +4,7 @@ from subs_platform.models.bill_shock.data import Data, Options
 from subs_platform.models.bill_shock.fitting import fit
 from subs_platform.models.bill_shock.outlook import evaluate
 from subs_platform.models.bill_shock.prediction import predict
+from subs_platform.models.bill_shock.regulation import equilibria
 from subs_platform.models.bill_shock.simulation import Design, simulate
 
-__all__ = ["Data", "Design", "Options", "evaluate", "fit", "predict", "simulate"]
+__all__ = ["Data", "Design", "Options", "equilibria", "evaluate", "fit", "predict", "simulate"]

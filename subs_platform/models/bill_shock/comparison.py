@@ -12,7 +12,7 @@ from subs_platform.models.arrays import Floats
 from subs_platform.models.bill_shock import histories as h
 from subs_platform.models.bill_shock.panel import Panel
 
-COLUMNS = ["parameter", "estimate", "std_error"]
+COLUMNS = ["parameter", "estimate", "std_error", "lower", "upper"]
 _NAMES = ("log_taste_mean", "log_taste_sd", "log_perception_error_sd", "overage_coefficient", "fee_coefficient")
 _DUMMIES = ("costly_off_peak", "free_in_network")
 _LOGIT_SCALE = 66.94 / 183 * np.sqrt(6) / np.pi  # the paper's fixed sd, over its mean taste
@@ -84,9 +84,9 @@ def estimates(panel: Panel, seed: int) -> pd.DataFrame:
     found = min(tried, key=lambda result: result.cost)
     if not found.success or np.linalg.matrix_rank(found.jac, 1e-6) < is_free.sum():
         return pd.DataFrame(columns=COLUMNS)
-    errors = (np.hstack([period[3] for period in periods]) @ np.linalg.pinv(found.jac).T).std(0)
+    spread = (np.hstack([period[3] for period in periods]) @ np.linalg.pinv(found.jac).T).std(0)
     units = np.array([1, 1, 1, -scale / money, -scale / money, scale, scale])[is_free]
     values = found.x * units + np.log(scale) * (np.arange(len(units)) == 0)
-    return pd.DataFrame(
-        dict(zip(COLUMNS, (np.array(_NAMES + _DUMMIES)[is_free], values, errors * np.abs(units)), strict=True))
-    )
+    errors = spread * np.abs(units)
+    columns = (np.array(_NAMES + _DUMMIES)[is_free], values, errors, values - 1.96 * errors, values + 1.96 * errors)
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))

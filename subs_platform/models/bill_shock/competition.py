@@ -53,8 +53,18 @@ def best_deviation(market: Market, menu: Floats) -> tuple[Floats, float]:
     """Search from the menu itself and from very different ones. Returns the best, and its relative gain."""
     others, steps, fee = market.rival_odds(menu), np.linspace(0, 1, len(menu)), menu[:, 0].mean()
     starts = [menu]
-    for low, high, price, spread in ((0, 1.5, 0.3, 0.5), (0.5, 2, 1, 0.3), (1, 3.5, 1, 0.4), (0, 3.5, 0.5, 0.7), (0.2, 1, 1, 0.2)):
-        terms = fee * (1 + spread * (steps - 0.5)), market.units.usage * (low + (high - low) * steps), price * market.overage_cap + 0 * steps
+    for low, high, price, spread in (
+        (0, 1.5, 0.3, 0.5),
+        (0.5, 2, 1, 0.3),
+        (1, 3.5, 1, 0.4),
+        (0, 3.5, 0.5, 0.7),
+        (0.2, 1, 1, 0.2),
+    ):
+        terms = (
+            fee * (1 + spread * (steps - 0.5)),
+            market.units.usage * (low + (high - low) * steps),
+            price * market.overage_cap + 0 * steps,
+        )
         starts.append(np.column_stack(terms))
     best, profit = max((best_response(market, start, others) for start in starts), key=lambda found: found[1])
     now = market.profit(menu, others)

@@ -42,10 +42,6 @@ def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map =
         return replace(stop.as_fit(NAME), tables=tables)  # evidence that needs no model still stands
 
 
-def _sample(panel: Panel, size: int, seed: int) -> Panel:
-    return panel.only(np.random.default_rng(seed).permutation(panel.customers) < size)
-
-
 def _estimate(sample: Panel, options: Options, seed: int, map: Map) -> tuple[Estimate, pd.DataFrame]:
     found = estimation.rough(sample, options.fixed, seed, map)
     if evidence.boundary_disagrees(compared := calibration.compare(found, seed)) and sample.structure.boundary:
@@ -64,7 +60,7 @@ def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFr
     evidence.require_variation(panel, options.fixed)
     estimation.compile_kernels(panel)
     started = time.perf_counter()
-    found, tables["bill_shock_fit"] = _estimate(_sample(panel, options.sample, seed), options, seed, map)
+    found, tables["bill_shock_fit"] = _estimate(panel.sample(options.sample, seed), options, seed, map)
     seconds, spread, has_boundary = time.perf_counter() - started, Uncertainty.of(found), panel.structure.boundary
     doubts = [
         *data.doubts,

@@ -78,7 +78,9 @@ class Likelihood:
 
     def _block(self, tables: Tables, p: Parameters, s: Setting, block: slice) -> Floats:
         draws = self.types[block], self.normals, self.uniforms
-        return weigh_paths(self.data, self.sets, tables, p, s, p.perceived_sd(TENURES), *draws, block.start, self.proposal.turn)
+        return weigh_paths(
+            self.data, self.sets, tables, p, s, p.perceived_sd(TENURES), *draws, block.start, self.proposal.turn
+        )
 
     def log_weights(self, p: Parameters) -> Floats:
         structure = self.panel.structure

@@ -53,12 +53,19 @@ class Market:
         return np.array([self.units.money, 4 * self.units.usage, self.overage_cap])
 
     def _before_fee(self, plan: Floats) -> Floats:
-        tables = lookup.build([(Offer(0.0, max(plan[1], 0.0), max(plan[2], 0.0)),)], self.parameters, self.grid, self.alerts)
-        return outcomes(tables, np.zeros(self.people, np.int64), self.paths, self.parameters.price_sensitivity, self.alerts)
+        tables = lookup.build(
+            [(Offer(0.0, max(plan[1], 0.0), max(plan[2], 0.0)),)], self.parameters, self.grid, self.alerts
+        )
+        return outcomes(
+            tables, np.zeros(self.people, np.int64), self.paths, self.parameters.price_sensitivity, self.alerts
+        )
 
     def _cost_and_margin(self, plan: Floats) -> Floats:
         found = self._before_fee(plan)
-        return np.array([found[COST], found[OVERAGE] - self.cost_per_unit * found[PEAK_USAGE] - self.cost_per_customer]) + plan[0]
+        return (
+            np.array([found[COST], found[OVERAGE] - self.cost_per_unit * found[PEAK_USAGE] - self.cost_per_customer])
+            + plan[0]
+        )
 
     def _appeal(self, cost: Floats) -> tuple[Floats, Floats]:
         """A firm's odds against the outside option, and the chance of each of its plans."""

@@ -1,6 +1,7 @@
 """What a scenario does to today's base, from a stored fit."""
 
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from subs_platform.models.bill_shock.data import NAME
 from subs_platform.models.bill_shock.offers import obstacle
 from subs_platform.models.bill_shock.outcome_kernels import OVERAGE, REVENUE, SURPLUS, USAGE
 from subs_platform.models.bill_shock.parameters import Parameters
-from subs_platform.models.bill_shock.projection import MEASURES, NO_PLAN, Projection, Shop, base_paths, coarse
+from subs_platform.models.bill_shock.projection import MEASURES, NO_PLAN, Shop, base_paths, coarse
 from subs_platform.models.bill_shock.state import State, state_of
 from subs_platform.models.bootstrap import interval
 from subs_platform.models.result import Fit
@@ -21,6 +22,8 @@ from subs_platform.tariffs.scenarios import CURRENT
 _PATHS, _BLOCK, _SAMPLED = 60_000, 10_000, 512  # for the estimate, in one task, and for each parameter draw
 _BLIND_RISE = 1.5
 EVERYONE = "(all)"
+_Run = tuple[Ints, Floats, Floats]  # customers, their measures, and where they end
+_LATEST: WeakKeyDictionary[Fit, tuple[Scenario, list[_Run]]] = WeakKeyDictionary()  # `means` and `switching` share it
 
 
 def why_not(fit: Fit, scenario: Scenario) -> str | None:
@@ -111,38 +114,54 @@ def _plan_ids(state: State) -> Floats:
     return np.array([plan.plan_id for plan in state.versions])[state.held]
 
 
-def summary(
-    fit: Fit, scenario: Scenario, paid_share: pd.Series | None = None, *, map: Map = map
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The base's mean outcomes (the estimate, then a row per draw), and who is on which plan after a year.
-
-    `paid_share` is the part of the list fee that each customer pays. Draws are evaluated on a sample, as
-    differences from the estimate there.
-    """
+def _runs(fit: Fit, scenario: Scenario, map: Map) -> list[_Run]:
+    """The estimate for everyone, and then for a sample the estimate and each draw."""
+    if fit in _LATEST and _LATEST[fit][0] == scenario:
+        return _LATEST[fit][1]
     state, shop = _shop(fit, scenario)
-    everyone, origins = np.arange(len(state.held)), sorted(set(plan_ids := _plan_ids(state)))
-    discount = 0.0 * everyone if paid_share is None else 1 - paid_share.reindex(state.customer_id).fillna(1).to_numpy()
-    groups = np.array([everyone >= 0, *(plan_ids == name for name in origins)], float)
+    count = len(state.held)
+    some = np.argsort(state.held, kind="stable")[((np.arange(_SAMPLED) + 0.5) * count / _SAMPLED).astype(int)]
 
-    def means(who: Ints, measures: Floats, ends_on: Floats) -> Floats:
-        waived = np.mean(discount[who] * (measures[:, 2] - measures[:, 3]))
-        shares = groups[:, who] @ _destinations(state, shop, ends_on, state.held[who])[1]
-        shares /= np.maximum(groups[:, who].sum(1, keepdims=True), 1)
-        return np.append(measures.mean(0) + waived * np.array([0, 0, -1, 0, 1]), shares)
-
-    def sampled(p: Parameters) -> Floats:
+    def sampled(p: Parameters) -> _Run:
         found = shop.project(p, coarse(state.grid), base_paths(state, p, some, state.seed), state.held[some])
-        return means(some, found.measures.T, found.ends_on)
+        return some, found.measures.T, found.ends_on
 
-    some = np.argsort(state.held, kind="stable")[((np.arange(_SAMPLED) + 0.5) * len(everyone) / _SAMPLED).astype(int)]
-    measures, ends_on = _by_customer(state, shop, state.point, map)
-    rows = np.array(list(map(sampled, [state.point, *state.draws])))
-    rows = rows - rows[0] + means(everyone, measures, ends_on)
-    shares = rows[:, len(MEASURES) :].clip(0, 1)
-    names = _destinations(state, shop, ends_on, state.held)[0]
+    runs = [
+        (np.arange(count), *_by_customer(state, shop, state.point, map)),
+        *map(sampled, [state.point, *state.draws]),
+    ]
+    _LATEST[fit] = scenario, runs
+    return runs
+
+
+def _recentred(rows: list[Floats]) -> Floats:
+    """Draws count as differences from the estimate in their sample."""
+    return np.array(rows[1:]) - rows[1] + rows[0]
+
+
+def means(fit: Fit, scenario: Scenario, paid_share: pd.Series | None = None, *, map: Map = map) -> pd.DataFrame:
+    """The base's mean outcomes: the estimate, then a row per draw. Customers pay `paid_share` of the list fee."""
+    ids = state_of(fit).customer_id
+    discount = 1 - (pd.Series(1.0, ids) if paid_share is None else paid_share.reindex(ids).fillna(1)).to_numpy()
+    rows = [
+        measures.mean(0) + np.mean(discount[who] * (measures[:, 2] - measures[:, 3])) * np.array([0, 0, -1, 0, 1])
+        for who, measures, _ in _runs(fit, scenario, map)
+    ]
+    return pd.DataFrame(_recentred(rows), columns=MEASURES)
+
+
+def switching(fit: Fit, scenario: Scenario, *, map: Map = map) -> pd.DataFrame:
+    """Of those on each plan today, the share who are on each plan after a year."""
+    state, shop = _shop(fit, scenario)
+    origins, rows = sorted(set(plan_ids := _plan_ids(state))), []
+    groups = np.array([np.ones(len(plan_ids)), *(plan_ids == name for name in origins)], float)
+    for who, _, ends_on in _runs(fit, scenario, map):
+        names, chances = _destinations(state, shop, ends_on, state.held[who])
+        rows.append((groups[:, who] @ chances / np.maximum(groups[:, who].sum(1, keepdims=True), 1)).ravel())
+    shares = _recentred(rows).clip(0, 1)
     moves = pd.MultiIndex.from_product([[EVERYONE, *origins], names], names=["from_plan", "to_plan"]).to_frame(False)
     moves["share"], (moves["lower"], moves["upper"]) = shares[0], interval(shares[0], shares[1:])
-    return pd.DataFrame(rows[:, : len(MEASURES)], columns=MEASURES), moves[moves["share"] > 1e-6]
+    return moves[moves["share"] > 1e-6].reset_index(drop=True)
 
 
 def advice(state: State, map: Map) -> pd.DataFrame:

@@ -58,6 +58,9 @@ class Panel:
         """The customers for whom `is_kept` is true."""
         return replace(self, rows=self.rows[is_kept[self.customer]].reset_index(drop=True))
 
+    def sample(self, size: int, seed: int) -> "Panel":
+        return self.only(np.random.default_rng(seed).permutation(self.customers) < size)
+
     def bands(self, part: str = "") -> Floats:
         """A part of usage, by row and band."""
         whole, off_peak = self.rows[f"{part}usage"].to_numpy(), self.rows[f"off_peak_{part}usage"].to_numpy()
@@ -197,16 +200,16 @@ def _with_events(rows: pd.DataFrame, offers: list[Offer], periods: list[Period])
         if offer not in menu or is_dominated:
             counts["dominated" if offer in menu else "unavailable"] += len(at)
             event[active[at]] = h.UNSEEN
-    is_rush = _exit_rushes(rows, event)
+    month = pd.Series(rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64))
+    is_rush = _exit_rushes(rows["is_exit"], rows["tenure"], event >= h.STAYS)
+    is_rush |= _exit_rushes(rows["is_exit"], month, (event >= h.STAYS) & ~is_rush)
     counts |= {"choices": len(active), "rushed_exits": int((is_rush & rows["is_exit"]).sum())}
     return rows.assign(event=np.where(is_rush, h.UNSEEN, event)), counts
 
 
-def _exit_rushes(rows: pd.DataFrame, event: Ints) -> pd.Series:
-    """The renewals of calendar months in which far more leave than usual, like the paper's graduations (C.2)."""
-    month = pd.Series(rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64))
-    is_renewal = event >= h.STAYS
-    months = rows["is_exit"][is_renewal].groupby(month[is_renewal]).agg(["sum", "size"])
+def _exit_rushes(is_exit: pd.Series, month: pd.Series, is_renewal: Ints) -> pd.Series:
+    """The renewals of months in which far more leave than usual, like the paper's graduations or a contract's end."""
+    months = is_exit[is_renewal].groupby(month[is_renewal]).agg(["sum", "size"])
     rate = (months["sum"] / months["size"]).to_numpy()
     usual = np.median(np.repeat(rate, months["size"])) if len(rate) else 0.0
     is_rush = (rate > 3 * usual + 0.02) & (stats.binom.sf(months["sum"] - 1, months["size"], min(2 * usual, 1)) < 1e-4)

@@ -60,7 +60,11 @@ def weigh_paths(
     found, paths, work = np.empty((2, len(types), draws)), np.empty((h.FIELDS, draws)), np.empty((5, draws))
     bounds = np.zeros((3, max(sets.ours.shape[1], 4)))
     for index in range(len(types)):
-        start, stop, pool = data.start[first + index], data.start[first + index + 1], (first + index + turn) % len(normals)
+        start, stop, pool = (
+            data.start[first + index],
+            data.start[first + index + 1],
+            (first + index + turn) % len(normals),
+        )
         unknown_sd, z, u = _begin(paths, types[index], p, s, data.tenure[start]), normals[pool], uniforms[pool]
         for row in range(start, stop):
             event, entry, level, choices = data.event[row], data.entry[row], data.level[row], data.choice_set[row]

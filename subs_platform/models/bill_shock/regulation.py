@@ -43,11 +43,23 @@ def equilibria(
         raise InputError("costs", "one is negative", "Give money per month and per unit of usage")
     menus = _todays_menus(state)
     cap = options.overage_cap or max(menu[:, 2].max() for menu in menus)
-    market = Market(_with_outside(state), state.structure.bands, state.units, cost_per_customer, 0.0, cap, options.firms, seed=state.seed)
+    market = Market(
+        _with_outside(state),
+        state.structure.bands,
+        state.units,
+        cost_per_customer,
+        0.0,
+        cap,
+        options.firms,
+        seed=state.seed,
+    )
     doubts = [] if fit.status == Status.FITTED else [("It rests on a weak fit.", fit.remedy)]
     with threadpool_limits(1), np.errstate(all="ignore"):
         market, tried = _calibrated(market, menus, options.market_logit_weight, cost_per_unit, map)
-        if tried["logit_weight"].nunique() > 1 and not tried["logit_weight"].min() < market.parameters.logit_weight < tried["logit_weight"].max():
+        if (
+            tried["logit_weight"].nunique() > 1
+            and not tried["logit_weight"].min() < market.parameters.logit_weight < tried["logit_weight"].max()
+        ):
             doubts.append(("No logit weight within the search explains today's prices.", "Set market_logit_weight."))
         variants = dict(_variants(market, state, options, data, map) if options.sensitivity else ())
         cases = list(product(({debiasing.AS_ESTIMATED: market} | variants).items(), (False, True)))
@@ -109,7 +121,9 @@ def _calibrated(
     tried = {(weight, cost): np.nan} if weight and cost is not None else {}
     weights, costs = [each / market.units.money for each in _WEIGHTS], [each * unit_cost for each in _COSTS]
     for _ in range(0 if tried else 2):
-        points = [p for p in product([weight] if weight else weights, costs if cost is None else [cost]) if p not in tried]
+        points = [
+            p for p in product([weight] if weight else weights, costs if cost is None else [cost]) if p not in tried
+        ]
         tried |= dict(zip(points, map(distance, points), strict=True))
         best = min(tried, key=tried.__getitem__)
         weights = [best[0] * factor for factor in (2**-0.5, 1, 2**0.5)]
@@ -119,20 +133,26 @@ def _calibrated(
     return at(best), pd.DataFrame(rows, columns=["logit_weight", "cost_per_unit", "distance", "is_chosen"])
 
 
-def _variants(market: Market, state: State, options: Options, data: Data | None, map: Map) -> Iterator[tuple[str, Market]]:
+def _variants(
+    market: Market, state: State, options: Options, data: Data | None, map: Map
+) -> Iterator[tuple[str, Market]]:
     p = market.parameters
     for name, (changed, months) in debiasing.variants(p).items():
         yield name, replace(market, parameters=changed, prior_months=months)
     for factor in (0.7, 1.5):
         yield f"overage cap times {factor}", replace(market, overage_cap=factor * market.overage_cap)
     for spread in (2.0, 2.5):
-        wider = p._replace(type_sd=spread * p.type_sd, belief_sd=spread * p.belief_sd, price_sensitivity=1.5 * p.price_sensitivity)
+        wider = p._replace(
+            type_sd=spread * p.type_sd, belief_sd=spread * p.belief_sd, price_sensitivity=1.5 * p.price_sensitivity
+        )
         yield f"spread of types times {spread:g}, price sensitivity times 1.5", replace(market, parameters=wider)
     if data is not None:
         sample = prepare(data, state.structure._replace(leaving=False)).sample(options.sample, state.seed)
         for factor in (0.5, 1.5):
             fixed = options.fixed | {"price_sensitivity": factor * p.price_sensitivity}
-            found = estimation.refined(estimation.rough(sample, fixed, state.seed, map), fixed, min(options.draws, _REFIT_DRAWS), state.seed)
+            found = estimation.refined(
+                estimation.rough(sample, fixed, state.seed, map), fixed, min(options.draws, _REFIT_DRAWS), state.seed
+            )
             outside = found.parameters.outside_value if found.panel.structure.leaving else 0.0
             refit = found.parameters._replace(logit_weight=p.logit_weight, outside_value=outside)
             yield f"refitted at price sensitivity times {factor}", replace(market, parameters=refit)

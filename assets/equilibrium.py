@@ -1,0 +1,27 @@
+"""Equilibrium menus take minutes, so they are a job of their own that runs only on request."""
+
+import dagster as dg
+
+from subs_platform import warehouse as publishing
+from subs_platform.marts.bill_shock_equilibrium import add_equilibria
+from subs_resources import Compute, InputFolder, Warehouse
+
+EQUILIBRIUM_JOB = "equilibrium"
+
+
+@dg.op
+def equilibrium_menus(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -> None:
+    with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
+        stages.require(["models/bill_shock"])
+        add_equilibria(stages.business.settings, stages.store, mapper)
+        stages.model("bill_shock", mapper)  # reuses the stored fit, and checks and writes its marts
+        publishing.publish(stages)
+
+
+@dg.job(
+    name=EQUILIBRIUM_JOB,
+    description="After run_all: competing firms' menus without and with alerts, added to the warehouse and the report.",
+    executor_def=dg.in_process_executor,
+)
+def equilibrium() -> None:
+    equilibrium_menus()

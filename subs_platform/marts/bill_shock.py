@@ -1,0 +1,71 @@
+"""Feed the clean tables to `bill_shock`."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from subs_platform.inputs.schemas import CLEAN, CYCLES, SPELLS, USAGE_DAYS
+from subs_platform.inputs.scope import Scope
+from subs_platform.marts import bills
+from subs_platform.marts.blending import with_the_rest
+from subs_platform.models import bill_shock
+from subs_platform.models.arrays import Map
+from subs_platform.models.bill_shock import outlook
+from subs_platform.models.bill_shock.data import NAME
+from subs_platform.models.result import CannotFit, Fit, Status
+from subs_platform.settings import Settings
+from subs_platform.sql import script
+from subs_platform.store import Connection, Store, set_variables, value
+from subs_platform.tariffs import Scenario
+
+_ASSUMED_MONTHS = 12  # of experience, for an opening balance of unknown tenure
+why_not = outlook.why_not
+
+
+def read_data(con: Connection, store: Store, scope: Scope) -> tuple[bill_shock.Data, list[str]]:
+    """The model's tables, and notes on whom they leave out."""
+    store.show(con, CYCLES, SPELLS, USAGE_DAYS, *(CLEAN[name] for name in ("usage", "plans", "billing")))
+    if not value(
+        con, "select count(*) from clean.plans where provider is null and isfinite(allowance) and overage_price > 0"
+    ):
+        raise CannotFit(Status.SKIPPED, "No plan charges for usage.", "It applies only to plans with overage.")
+    set_variables(con, assumed_months=_ASSUMED_MONTHS)
+    con.execute(script("marts", "bill_shock_cycles"))
+    cycles, plans = con.execute("from bill_shock_cycles").df(), con.execute("from clean.plans").df()
+    if cycles.empty:
+        reason = "No one pays monthly for one seat while the usage log runs."
+        raise CannotFit(Status.SKIPPED, reason, "It applies only to such customers.")
+    doubts, notes = bills.invoice_doubts(con), []
+    if (off_list := value(con, "from bill_shock_off_list")) > 0.25:
+        reason = f"In {off_list:.0%} of months the price paid is not the plan's fee, by which the model has customers choose."
+        doubts.append((reason, "Give each version of a plan in plans, and standing discounts as plans of their own."))
+    if others := value(con, "select count(distinct customer_id) from clean.cycles") - cycles["customer_id"].nunique():
+        notes.append(
+            f"{others:,} customers are left out for another cycle, several seats or subscriptions, or no logged month."
+        )
+    if scope.history_start:
+        notes.append(f"The opening balance is taken to have at least {_ASSUMED_MONTHS} months of experience.")
+    return bill_shock.Data(cycles, plans, scope.as_of, tuple(doubts)), notes
+
+
+def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, map: Map) -> Fit:
+    try:
+        data, notes = read_data(con, store, scope)
+    except CannotFit as stop:
+        return stop.as_fit(NAME)
+    fit = bill_shock.fit(data, settings.bill_shock, seed=settings.seed, map=map)
+    return replace(fit, notes=(*notes, *fit.notes))
+
+
+def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, map: Map) -> pd.DataFrame:
+    """The estimate, then a row per draw. Customers keep their discount on the fee."""
+    is_covered = base["customer_id"].isin(fit.state["customer_id"])
+    covered = base[is_covered].set_index("customer_id")
+    listed = covered["terms"].map(lambda plan: plan.fee).astype(float)
+    paid_share = (covered["price"] / listed).where(listed > 0, 1.0)
+    return with_the_rest(outlook.means(fit, scenario, paid_share, map=map), is_covered, base, replayed)
+
+
+def details(fit: Fit, scenario: Scenario, settings: Settings) -> dict[str, pd.DataFrame]:
+    """Who is on which plan after a year."""
+    return {"plan_switching": outlook.switching(fit, scenario)}
