@@ -81,23 +81,25 @@ def draw_signals(
     uniforms: Floats,
     bounds: Floats,
 ) -> None:
-    """Draw the signal given the guess of the month's shock, and within its bounds if a plan was taken (equation 36).
+    """Draw the signal as `aim_signals` has set, and within its bounds if a plan was taken (equation 36).
 
     In a customer's first row their estimate of their type is unknown too, by `unknown_sd`. The belief, which is
     the sum of both, is drawn first, so that every draw agrees with the choice.
     """
-    pull, spread = p.signal_correlation * p.shock_sd, s.noise_sd / p.shock_sd
-    sd = max(math.hypot(unknown_sd, pull * spread), 1e-6 * tables.step)
-    along, aside = (spread * spread * pull / sd, spread * unknown_sd / sd) if unknown_sd else (spread, 0.0)
+    pull, per_step = p.signal_correlation * p.shock_sd, 1 / tables.step
     depends_on_type, count = tables.cost.shape[2] > 1, 0
     if is_active:
         for entry in ours:
             depends_on_type |= tables.terms[entry, FREE_OFF_PEAK] == 0
     is_solved = False
     for d in range(paths.shape[1]):
-        expected = p.signal_correlation * paths[h.SHOCK, d]
+        expected, spread = paths[h.SIGNAL, d], paths[h.SPREAD, d]
+        sd, along, aside = max(pull * spread, 1e-6 * tables.step), spread, 0.0
+        if unknown_sd:
+            sd = math.sqrt(unknown_sd**2 + sd**2)
+            along, aside = spread * spread * pull / sd, spread * unknown_sd / sd
         centre, signal, z = paths[h.ESTIMATE, d] + pull * expected, expected + aside * across[d], normals[d]
-        position = (centre - tables.low) / tables.step
+        position = (centre - tables.low) * per_step
         if is_active and uniforms[d] < _MISTAKEN:
             z = truncated(-np.inf, 1.0, uniforms[d] / _MISTAKEN)
             paths[h.FACTOR, d] *= max(p.mistakes, 1e-6) / len(ours) / _MISTAKEN
@@ -111,9 +113,10 @@ def draw_signals(
             z, mass = _agreeing(bounds, count, position, sd / tables.step, (uniforms[d] - _MISTAKEN) / (1 - _MISTAKEN))
             paths[h.FACTOR, d] *= (1 - p.mistakes) * mass / (1 - _MISTAKEN)
         signal += along * z
-        paths[h.SIGNAL, d], paths[h.POSITION, d] = signal, position + z * sd / tables.step
+        paths[h.SIGNAL, d], paths[h.POSITION, d] = signal, position + z * sd * per_step
         paths[h.ESTIMATE, d] = centre + sd * z - pull * signal
         paths[h.LOG_WEIGHT, d] += 0.5 * ((signal - expected) / spread) ** 2  # undo this proposal's density
+        paths[h.FACTOR, d] *= spread
         if s.bands:
             mean = paths[h.OFF_PEAK_TYPE, d] + s.off_peak_signal * signal
             paths[h.OFF_PEAK, d] = censored_mean(mean, s.off_peak_noise_sd)

@@ -9,8 +9,8 @@ UNSEEN, JOINS, STAYS, SWITCHES, LEAVES = range(5)
 
 # Rows of the scratch array, which has a column per simulation draw.
 TYPE, OFF_PEAK_TYPE, CENTRE, OFF_PEAK_CENTRE, SHARE, OFF_PEAK_SHARE = range(6)
-ESTIMATE, SHOCK, SIGNAL, POSITION, OFF_PEAK, FACTOR, LOG_WEIGHT = range(6, 13)
-FIELDS = 13
+ESTIMATE, SHOCK, SIGNAL, SPREAD, POSITION, OFF_PEAK, FACTOR, LOG_WEIGHT = range(6, 14)
+FIELDS = 14
 
 
 class Histories(NamedTuple):

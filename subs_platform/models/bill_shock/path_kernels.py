@@ -12,7 +12,7 @@ from subs_platform.models.bill_shock.histories import ChoiceSets, Histories, Set
 from subs_platform.models.bill_shock.lookup import Tables
 from subs_platform.models.bill_shock.normal import mean_share
 from subs_platform.models.bill_shock.parameters import Parameters
-from subs_platform.models.bill_shock.usage_kernels import guess_shocks, weigh_usage
+from subs_platform.models.bill_shock.usage_kernels import aim_signals, weigh_usage
 
 TYPES = 4  # the first dimensions of the draws. The next is the first belief's, and then each month has two.
 
@@ -75,7 +75,7 @@ def weigh_paths(
                 data.inside[row],
             )
             is_active = event == h.JOINS or event == h.SWITCHES
-            guess_shocks(paths, tables, p, entry, level, usage[0], inside[0, 0], z[at + 1], u[at + 1])
+            aim_signals(paths, tables, p, entry, level, usage[0], inside[0, 0], row == start, z[at + 1], u[at + 1])
             draw_signals(paths, tables, p, s, ours, level, is_active, unknown_sd, z[at], z[TYPES], u[at], bounds)
             if event >= h.STAYS:
                 rivals, firm = _listed(sets.rivals[choices]), sets.firm[choices]

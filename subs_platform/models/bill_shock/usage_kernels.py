@@ -12,7 +12,7 @@ from subs_platform.models.bill_shock.parameters import Parameters
 
 
 @in_place
-def guess_shocks(
+def aim_signals(
     paths: Floats,
     tables: Tables,
     p: Parameters,
@@ -20,27 +20,36 @@ def guess_shocks(
     level: int,
     usage: float,
     inside: float,
+    is_first: bool,
     normals: Floats,
     uniforms: Floats,
 ) -> None:
-    """The standardised peak shock. It is drawn where usage is unknown or zero (equation 33).
+    """The mean and sd with which to draw the signal: about those of its posterior, given the month's usage.
 
-    Otherwise it depends on the signal through the threshold, and this guess only steers the signal's draw.
+    Where usage is unknown or zero (equation 33), the peak shock is drawn first. Otherwise the taste that it
+    implies depends on the signal through the threshold, and is taken as linear in it.
     """
-    served, terms = tables.served, tables.terms
-    free = inside * terms[entry, FREE_IN_NETWORK]
-    for d in range(paths.shape[1]):
-        if math.isnan(usage):
-            paths[h.SHOCK, d] = normals[d]
-        elif usage == 0:
-            mass = below(-paths[h.TYPE, d] / p.shock_sd) + 1e-60
-            paths[h.SHOCK, d] = quantile(uniforms[d] * mass)
+    served, terms, correlation = tables.served, tables.terms, p.signal_correlation
+    free, pull, spread = inside * terms[entry, FREE_IN_NETWORK], correlation * p.shock_sd, math.sqrt(1 - correlation**2)
+    if not usage > 0:
+        for d in range(paths.shape[1]):
+            mass = below(-paths[h.TYPE, d] / p.shock_sd) + 1e-60 if usage == 0 else 1.0
+            shock = quantile(uniforms[d] * mass) if usage == 0 else normals[d]
             paths[h.FACTOR, d] *= mass
-        else:
-            belief = paths[h.ESTIMATE, d] + p.signal_correlation**2 * (usage - paths[h.TYPE, d])
-            position, off_peak = (belief - tables.low) / tables.step, max(paths[h.OFF_PEAK_TYPE, d], 0.0)
-            share = served_at(served, terms, entry, level, position, off_peak, paths[h.SHARE, d])
-            paths[h.SHOCK, d] = (free + (usage - free) / max(share, 0.3) - paths[h.TYPE, d]) / p.shock_sd
+            paths[h.SHOCK, d], paths[h.SIGNAL, d], paths[h.SPREAD, d] = shock, correlation * shock, spread
+        return
+    reach, per_noise = 0.0 if is_first else pull / tables.step, 1 / (spread * p.shock_sd)
+    for d in range(paths.shape[1]):
+        near = 0.5 * correlation * (usage - paths[h.TYPE, d]) / p.shock_sd
+        position = (paths[h.ESTIMATE, d] + pull * near - tables.low) / tables.step
+        off_peak, share = max(paths[h.OFF_PEAK_TYPE, d], 0.0), paths[h.SHARE, d]
+        low = 1 / max(served_at(served, terms, entry, level, position - reach, off_peak, share), 0.2)
+        high = 1 / max(served_at(served, terms, entry, level, position + reach, off_peak, share), 0.2)
+        slope = ((usage - free) * (high - low) / 2 - pull) * per_noise
+        noise = (free + (usage - free) * (high + low) / 2 - paths[h.TYPE, d] - pull * near) * per_noise - slope * near
+        variance = 1 / (1 + slope * slope)
+        paths[h.SIGNAL, d] = variance * ((high - low) / (high + low) - slope * noise)
+        paths[h.SPREAD, d] = spread if is_first else math.sqrt(max(variance, 0.6))
 
 
 @inlined
@@ -104,7 +113,7 @@ def weigh_usage(
                     off, off_least, off_most, share, is_free and not off_peak_is_free, centre, off_sd
                 )
                 factor, exponent = factor * more / rest, exponent + power - 0.5 * ((taste - mean) / rest) ** 2
-        factor *= paths[h.FACTOR, d]
+        factor *= paths[h.FACTOR, d] / spread
         if not 1e-60 < factor < 1e60:  # a logarithm each month would take a fifth of the time
             factor, exponent = 1.0, exponent + math.log(factor + 1e-300)
         paths[h.FACTOR, d] = factor

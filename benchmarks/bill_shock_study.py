@@ -1,0 +1,56 @@
+"""Does bill_shock recover simulated truth, with errors that match its standard errors?
+
+Usage: python benchmarks/bill_shock_study.py complete|plain [replications] [draws]
+
+`complete` is the package's own simulator at the paper's estimates. `plain` is the one-band simulator of the
+tests, which shares no code with the package. Each has 1,200 customers over 12 months.
+"""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.models import bill_shock
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from models.bill_shock import plain
+
+MAIN = ["overconfidence", "consideration", "price_sensitivity"]
+
+
+def replication(design: str, draws: int, seed: int, pool: ThreadPoolExecutor) -> pd.DataFrame:
+    if design == "complete":
+        world = bill_shock.simulate(seed=seed)
+        data, truth = world.data, world.parameters
+    else:
+        data, truth = bill_shock.Data(*plain.customers(1200, 12, seed)), plain.TRUTH
+    fit = bill_shock.fit(data, bill_shock.Options(draws=draws, bootstrap=2), seed=seed, map=pool.map)
+    rows = fit.estimates.assign(truth=fit.estimates["parameter"].map(truth)).dropna(subset="truth")
+    shown = rows.set_index("parameter")["estimate"].reindex(MAIN).round(4).tolist()
+    print(f"seed {seed}: {shown} in {fit.seconds:.0f} s, {fit.status}. {fit.reason[:150]}", flush=True)
+    return rows
+
+
+def main(design: str = "complete", replications: str = "10", draws: str = "400") -> None:
+    with ThreadPoolExecutor(2) as pool:
+        rows = pd.concat(replication(design, int(draws), 100 + seed, pool) for seed in range(int(replications)))
+    error = rows["estimate"] - rows["truth"]
+    rows = rows.assign(
+        within_15=error.abs() <= 0.15 * rows["truth"].abs(),
+        covered=rows["truth"].between(rows["lower"], rows["upper"]),
+        squared=error**2,
+    )
+    table = rows.groupby("parameter", sort=False)[
+        ["truth", "estimate", "squared", "std_error", "within_15", "covered"]
+    ].mean()
+    print(table.assign(squared=np.sqrt(table["squared"])).rename(columns={"squared": "rms_error"}).round(4).to_string())
+    scores = (error / rows["std_error"])[rows["truth"] != 0]
+    print(f"Errors over standard errors, root mean square: {np.sqrt((scores**2).mean()):.2f}")
+    print(f"Intervals that hold the truth: {rows['covered'][rows['truth'] != 0].mean():.1%}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
