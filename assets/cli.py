@@ -89,12 +89,28 @@ def run(folder: Path, out: Path, workers: int) -> None:
     _run(folder, out, workers)
 
 
-def _run(folder: Path, out: Path, workers: int) -> None:
+@main.command()
+@_folder
+@_out
+@_workers
+def equilibrium(folder: Path, out: Path, workers: int) -> None:
+    """Run DIR, then find the menus that competing firms would set without and with alerts."""
+    from subs_assets.equilibrium import EQUILIBRIUM_JOB
+    from subs_platform.marts.bill_shock_equilibrium import fixed_cost
+    from subs_platform.settings import Business
+
+    fixed_cost(Business.open(folder).settings)
+    _run(folder, out, workers, EQUILIBRIUM_JOB)
+
+
+def _run(folder: Path, out: Path, workers: int, then: str | None = None) -> None:
     from subs_assets import running
     from subs_assets.definitions import MAIN_JOB
     from subs_platform.report.console import run_summary
 
     running.run_job(MAIN_JOB, folder, out, workers, _progress)
+    if then:
+        running.run_op_job(then, folder, out, workers, _progress)
     summary, has_failed = run_summary(folder, out)
     click.echo(summary)
     sys.exit(int(has_failed))

@@ -5,6 +5,7 @@ from pathlib import Path
 import dagster as dg
 
 from subs_assets import clean, models, raw
+from subs_assets.equilibrium import equilibrium
 from subs_assets.publish import publish
 from subs_assets.usage import usage_asset, usage_days, usage_months
 from subs_resources import Compute, InputFolder, Warehouse
@@ -28,6 +29,7 @@ def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
             dg.define_asset_job(READ_JOB, groups("raw"), description="Read the input files."),
             dg.define_asset_job(CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."),
             dg.define_asset_job(MAIN_JOB, description="From the input files to the warehouse and the report."),
+            equilibrium,
         ],
         resources={
             "inputs": InputFolder(path=str(business.resolve())),

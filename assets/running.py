@@ -44,6 +44,12 @@ def run_job(
             _execute(whole.get_subset(asset_selection=rest), instance, progress, tags)
 
 
+def run_op_job(job: str, folder: Path, out: Path, workers: int, say: Callable[[str], None]) -> None:
+    """A job that builds on a finished run, and has no partitions."""
+    with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
+        _execute(definitions(folder, out, workers).resolve_job_def(job), instance, _Progress(say), {})
+
+
 class _Progress:
     def __init__(self, say: Callable[[str], None]) -> None:
         self.say, self.started = say, time.monotonic()

@@ -2,11 +2,16 @@
 
 from pathlib import Path
 
-from subs_platform.demo import broadband, outsider, streaming
+from subs_platform.demo import broadband, mobile_voice, outsider, streaming
 from subs_platform.errors import InputError
 
 __all__ = ["NAMES", "write_business"]
-_WRITERS = {"streaming": streaming.files, "investor": outsider.files, "broadband": broadband.files}
+_WRITERS = {
+    "streaming": streaming.files,
+    "investor": outsider.files,
+    "broadband": broadband.files,
+    "mobile-voice": mobile_voice.files,
+}
 NAMES = tuple(_WRITERS)
 
 

@@ -37,7 +37,7 @@ def read_data(con: Connection, store: Store, scope: Scope) -> tuple[bill_shock.D
         raise CannotFit(Status.SKIPPED, reason, "It applies only to such customers.")
     doubts, notes = bills.invoice_doubts(con), []
     if (off_list := value(con, "from bill_shock_off_list")) > 0.25:
-        reason = f"In {off_list:.0%} of months the price paid is not the plan's fee, by which the model has customers choose."
+        reason = f"In {off_list:.0%} of months the price paid is not the plan's fee, which the model assumes."
         doubts.append((reason, "Give each version of a plan in plans, and standing discounts as plans of their own."))
     if others := value(con, "select count(distinct customer_id) from clean.cycles") - cycles["customer_id"].nunique():
         notes.append(
@@ -63,7 +63,9 @@ def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFr
     covered = base[is_covered].set_index("customer_id")
     listed = covered["terms"].map(lambda plan: plan.fee).astype(float)
     paid_share = (covered["price"] / listed).where(listed > 0, 1.0)
-    return with_the_rest(outlook.means(fit, scenario, paid_share, map=map), is_covered, base, replayed)
+    return with_the_rest(
+        outlook.means(fit, scenario, paid_share, map=map), is_covered, base, replayed, typical_from=0.9
+    )
 
 
 def details(fit: Fit, scenario: Scenario, settings: Settings) -> dict[str, pd.DataFrame]:

@@ -6,11 +6,12 @@ which gives rows of other scenario marts by table name.
 
 from types import ModuleType
 
-from subs_platform.marts import customer_base, flat_rate, type_mixture
+from subs_platform.marts import bill_shock, customer_base, flat_rate, type_mixture
 
 GLUE: dict[str, ModuleType] = {
     "customer_base": customer_base,
     "flat_rate": flat_rate,
     "type_mixture": type_mixture,
+    "bill_shock": bill_shock,
 }
 DEMAND_MODELS = tuple(name for name in GLUE if name != "customer_base")

@@ -1,6 +1,6 @@
 """The marts that belong to no one model, and the list of all. Each always exists, and may be empty."""
 
-from subs_platform.marts.tables import customer_base, flat_rate, quota_dynamics, type_mixture
+from subs_platform.marts.tables import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
 from subs_platform.marts.tables.columns import (
     EXTRAPOLATED,
     MODEL,
@@ -112,6 +112,7 @@ OWN_MARTS: dict[str, tuple[Table, ...]] = {
     "flat_rate": flat_rate.MARTS,
     "type_mixture": type_mixture.MARTS,
     "quota_dynamics": quota_dynamics.MARTS,
+    "bill_shock": bill_shock.MARTS,
 }
 MODEL_MARTS = {
     table.name: table

@@ -27,7 +27,9 @@ MODELS = {
         "demand under allowances and overage", _METERED, True, "daily usage of subscribers near an allowance"
     ),
     "quota_dynamics": Entry("how each user paces a quota", _METERED),
-    "bill_shock": Entry("overage from misjudged usage", _METERED),
+    "bill_shock": Entry(
+        "overage from misjudged usage", _METERED, True, "monthly plans with overage, and switches among them"
+    ),
 }
 
 

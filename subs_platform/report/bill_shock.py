@@ -30,15 +30,11 @@ def _change(row: pd.Series) -> str:
 
 
 def findings(fit: Fit) -> list[str]:
-    belief, found = fit.estimates.set_index("parameter").loc["overconfidence"], []
-    if not pd.isna(belief["std_error"]) and belief["lower"] <= 1 <= belief["upper"]:
-        found.append(
-            f"Customers judge about rightly how uncertain their usage is: they see {belief['estimate']:.0%} of it{in_range(belief, '{:.0%}'.format)}."
-        )
-    else:
-        found.append(
-            f"Customers see {belief['estimate']:.0%} of the true uncertainty in their usage{in_range(belief, '{:.0%}'.format)}."
-        )
+    belief = fit.estimates.set_index("parameter").loc["overconfidence"]
+    seen = f"Customers see {belief['estimate']:.0%} of the true uncertainty in their usage"
+    found = [f"{seen}{in_range(belief, '{:.0%}'.format)}."]
+    if belief["lower"] <= 1 <= belief["upper"]:
+        found[0] += " That is no clear sign of overconfidence."
     overage = fit.tables["bill_shock_biases"].query("measure == 'overage_revenue'").set_index(["customers", "alerts"])
     found.append(
         f"A new customer pays {money(overage.loc[(AS_ESTIMATED, False), 'estimate'])} a month for usage beyond their "

@@ -6,9 +6,10 @@ and that section as `part`.
 
 from types import ModuleType
 
-from subs_platform.report import flat_rate, type_mixture
+from subs_platform.report import bill_shock, flat_rate, type_mixture
 
 SECTIONS: dict[str, ModuleType] = {
     "flat_rate": flat_rate,
     "type_mixture": type_mixture,
+    "bill_shock": bill_shock,
 }

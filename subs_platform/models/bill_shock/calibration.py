@@ -11,7 +11,7 @@ from subs_platform.models.bill_shock import histories as h
 from subs_platform.models.bill_shock.censored import positive_mean
 from subs_platform.models.bill_shock.estimation import Estimate
 from subs_platform.models.bill_shock.outcome_kernels import OVERAGE, PEAK_USAGE, SERVED, USAGE
-from subs_platform.models.bill_shock.panel import Panel, on_sale
+from subs_platform.models.bill_shock.panel import Panel, has_boundary_calls, on_sale
 from subs_platform.models.bill_shock.paths import People, live, newcomers
 from subs_platform.models.bill_shock.proposals import kinds
 from subs_platform.models.bill_shock.replay import replay
@@ -114,7 +114,7 @@ def _ratios(rows: pd.DataFrame, panel: Panel, edges: Floats) -> Iterator[tuple[s
         yield "monthly_swing", name, swing * is_in, swing.notna() & is_in
     if panel.structure.bands:
         yield "off_peak_usage", ALL, rows["off_peak"], is_known
-    if panel.rows["off_peak_boundary_usage"].sum() > 0 and panel.structure.bands:
+    if has_boundary_calls(panel.rows) and panel.structure.bands:
         yield "boundary_ratio", ALL, rows["before"], rows["after"] * is_known
     for low, high in pairwise(edges):
         yield "usage_share", f"{max(low, 0):.4g} to {high:.4g}", peak.between(low, high, "right"), is_known

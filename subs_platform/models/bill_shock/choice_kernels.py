@@ -22,8 +22,8 @@ def signal_bounds(
 ) -> int:
     """Equation 37: the ranges of belief, as positions on the grid, in which ours[0] is the best plan.
 
-    `line` gives the off-peak taste's mean at position 0, its slope, and its sd (0 with one band).
-    Between the points compared, costs are taken as linear, so the bounds move continuously. Returns the number of ranges.
+    `line` gives the off-peak taste's mean at position 0, its slope, and its sd (0 with one band). Between the points
+    compared, costs are taken as linear, so the bounds move continuously. Returns the number of ranges.
     """
     cost, terms, last = tables.cost, tables.terms, tables.cost.shape[3] - 1
     steepest = _STRIDE * tables.free_worth * (tables.step + abs(line[1]))

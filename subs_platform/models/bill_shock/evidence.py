@@ -84,6 +84,12 @@ def boundary_disagrees(fit: pd.DataFrame) -> bool:
     return bool(((row["observed"] - row["predicted"]).abs() > 3.5 * row["std_error"]).any())
 
 
+def _boundary_tells(fit: pd.DataFrame) -> bool:
+    """Whether the jump that the fit predicts would stand out from the noise."""
+    row = fit[(fit["measure"] == "boundary_ratio") & (fit["observed"] > 0)]
+    return bool((1 - row["predicted"] > 3 * row["std_error"]).any())
+
+
 def never_best(found: Estimate) -> int:
     """Choices of a plan that no belief makes the best, for a customer of average off-peak and in-network types."""
     p, likelihood, structure = found.parameters, found.likelihood, found.panel.structure
@@ -97,13 +103,13 @@ def never_best(found: Estimate) -> int:
     return int(counts[np.array(ranges) == 0].sum())
 
 
-def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame, has_boundary: bool) -> Iterator[Doubt]:
+def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> Iterator[Doubt]:
     found, errors = spread.found, spread.errors
     p, panel = found.parameters, found.panel
     if errors.get("overconfidence", 0) > UNKNOWN:
         raise CannotFit(Status.NOT_IDENTIFIED, "These choices say almost nothing about overconfidence.", _MORE_DATA)
-    if "price_sensitivity" in errors and not has_boundary:
-        reason = "Without calls near the peak's end, price sensitivity rests on the assumed shape of tastes."
+    if "price_sensitivity" in errors and not _boundary_tells(fit):
+        reason = "Without enough calls near the peak's end, price sensitivity rests on the assumed shape of tastes."
         yield reason, f"{_FIX_SENSITIVITY}, or give band and near_boundary in usage."
     elif "price_sensitivity" in errors and boundary_disagrees(fit):
         yield "The jump in calls at the peak's end does not agree with the price sensitivity.", f"{_FIX_SENSITIVITY}."
@@ -152,10 +158,10 @@ def notes(panel: Panel, found: Estimate) -> Iterator[str]:
         "rivals": not (structure.leaving and any(period.rivals for period in panel.periods)),
         "the outside option": not structure.leaving,
     }
-    if any(dropped.values()):
-        yield f"Dropped from the complete model for lack of data: {', '.join(n for n, is_out in dropped.items() if is_out)}."
+    if parts := [name for name, is_dropped in dropped.items() if is_dropped]:
+        yield f"Dropped from the complete model, as the data do not support them: {', '.join(parts)}."
     if not structure.leaving:
-        yield "Leaving is not clearly tied to what customers gain, so scenarios hold it at its past rate whatever the price."
+        yield "Leaving is not clearly tied to value for money, so scenarios hold it at its past rate at any price."
     if found.panel.customers < panel.customers:
         yield f"Fitted on a random {found.panel.customers:,} of {panel.customers:,} customers. All are scored."
     if skipped := sorted({f"{plan.plan_id} ({obstacle(plan)})" for plan in panel.catalogue.plans if obstacle(plan)}):

@@ -61,10 +61,10 @@ def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFr
     estimation.compile_kernels(panel)
     started = time.perf_counter()
     found, tables["bill_shock_fit"] = _estimate(panel.sample(options.sample, seed), options, seed, map)
-    seconds, spread, has_boundary = time.perf_counter() - started, Uncertainty.of(found), panel.structure.boundary
+    seconds, spread = time.perf_counter() - started, Uncertainty.of(found)
     doubts = [
         *data.doubts,
-        *evidence.doubts(spread, tables["bill_shock_fit"], tables["bill_shock_inattention"], has_boundary),
+        *evidence.doubts(spread, tables["bill_shock_fit"], tables["bill_shock_inattention"]),
     ]
     panel, draws = replace(panel, structure=found.panel.structure), spread.draws(options.bootstrap, seed)
     state = score(panel, found.parameters, draws, seed, map)

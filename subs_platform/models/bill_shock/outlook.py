@@ -41,7 +41,8 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
             return "The data do not show how rivals' prices move customers."
         if fault := _fault(state, today.get(key), plans.get(key)):
             return f"The plan {change.plan_id} {fault}."
-    return None if any(not obstacle(plan) for plan in changed.values()) else "No plan is left that it can express."
+    is_empty = any(all(map(obstacle, menu.values())) for menu in (changed, state.menu))
+    return "The menu has no plan that it can express." if is_empty else None
 
 
 def _fault(state: State, before: Plan | None, after: Plan | None) -> str | None:

@@ -172,9 +172,13 @@ def _structure(rows: pd.DataFrame, catalogue: Catalogue) -> Structure:
     total = rows[list(PARTS)].sum() / rows["usage"].sum()
     bands = 0.001 < total["off_peak_usage"] < 0.999 and any(plan.free_off_peak for plan in metered)
     networks = 0.001 < total["in_network_usage"] < 0.999 and any(plan.free_in_network for plan in metered)
+    return Structure(bool(bands), bool(networks), bool(bands and has_boundary_calls(rows)), False)
+
+
+def has_boundary_calls(rows: pd.DataFrame) -> bool:
+    """Enough of them, on both sides."""
     after = rows["off_peak_boundary_usage"]
-    boundary = min((after > 0).sum(), (rows["boundary_usage"] > after * (1 + 1e-9)).sum()) >= 5 * FEWEST_EVENTS
-    return Structure(bool(bands), bool(networks), bool(bands and boundary), False)
+    return min((after > 0).sum(), (rows["boundary_usage"] > after * (1 + 1e-9)).sum()) >= 5 * FEWEST_EVENTS
 
 
 def _with_exits(rows: pd.DataFrame) -> pd.DataFrame:

@@ -39,7 +39,7 @@ def respond(mean, sd, plan, beta):
 
 
 def customers(count, months, seed, *, menu=MENU, exits=0.0, rival=None, plan_noise=0.0, skew=0.0, **changes):
-    """Cycles and plans. A `rival` with our menu, dearer by that much, takes choosers by logit. Its plans are not given."""
+    """Cycles and plans. An unlisted `rival` has our menu, dearer by that much, and takes choosers by logit."""
     p, rng = TRUTH | changes, np.random.default_rng(seed)
     beta, rho, link, sigma = (
         p[name] for name in ("price_sensitivity", "signal_correlation", "belief_correlation", "shock_sd")
@@ -67,7 +67,9 @@ def customers(count, months, seed, *, menu=MENU, exits=0.0, rival=None, plan_noi
         taste = 250 * np.exp(skew * (latent - 290) / 250) if skew else np.maximum(latent, 0)
         columns = {"customer_id": [f"p{i:05}" for i in range(count)], "cycle_start": month, "plan_id": names[plan]}
         rows.append(
-            pd.DataFrame(columns | {"usage": taste * taken[plan, np.arange(count)], "left_on": pd.NaT})[is_here]
+            pd.DataFrame(columns | {"usage": taste * taken[plan, np.arange(count)], "taste": taste, "left_on": pd.NaT})[
+                is_here
+            ]
         )
         estimate = (estimate / variance + (latent - pull) / noise) / (1 / variance + 1 / noise)
         variance = 1 / (1 / variance + 1 / noise)
