@@ -1,5 +1,9 @@
 """The models and their marts."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import dagster as dg
 
 from subs_assets.results import Events, check_specs, declared, key, stored, table_spec, verdicts
@@ -13,6 +17,19 @@ from subs_platform.stages import UPSTREAM
 from subs_resources import Compute, InputFolder, Warehouse
 
 _ALSO_AFTER = {"customer_base": ("clean/spells",), "type_mixture": ("models/solved_types",)}
+
+
+@contextmanager
+def _progress_shown() -> Iterator[None]:
+    """Pass on to the run's log what long fits say of their progress."""
+    source, handler, log = logging.getLogger("subs_platform.progress"), logging.Handler(), dg.get_dagster_logger()
+    handler.emit = lambda record: log.info(record.getMessage(), extra={"is_progress": True})  # type: ignore[method-assign]
+    source.setLevel(logging.INFO)
+    source.addHandler(handler)
+    try:
+        yield
+    finally:
+        source.removeHandler(handler)
 
 
 def _model_asset(model: str) -> dg.AssetsDefinition:
@@ -31,7 +48,7 @@ def _model_asset(model: str) -> dg.AssetsDefinition:
         check_specs=check_specs(stage, MODEL_RULES),
     )
     def _asset(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -> Events:
-        with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
+        with warehouse.stages(inputs) as stages, compute.mapper() as mapper, _progress_shown():
             checks = stages.model(model, mapper)
             fit = current_fit(stages.store, model)
             metadata: dict[str, str | float] = {"status": str(fit.status), "reason": fit.reason, "seconds": fit.seconds}

@@ -56,6 +56,8 @@ class _Progress:
 
     def __call__(self, record: logging.LogRecord) -> None:
         event = getattr(record, "dagster_meta", {}).get("dagster_event")
+        if getattr(record, "is_progress", False):
+            self.say(f"{time.monotonic() - self.started:5.0f} s    {record.dagster_meta['orig_message']}")  # type: ignore[attr-defined]
         if event and event.is_step_start:
             self.say(f"{time.monotonic() - self.started:5.0f} s  {event.step_key.replace('__', '.')}")
 

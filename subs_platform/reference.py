@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel
 
 from subs_platform.inputs.schemas import CLEAN, INPUTS
-from subs_platform.models import bill_shock, customer_base, flat_rate, type_mixture
+from subs_platform.models import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
 from subs_platform.quality import rules
 from subs_platform.quality.schemas import CHECKS, INPUT_FILES
 from subs_platform.settings import Pricing, Settings, TableSettings
@@ -51,6 +51,7 @@ def reference() -> str:
         "[customer_base]": customer_base.Options,
         "[flat_rate]": flat_rate.Options,
         "[type_mixture]": type_mixture.Options,
+        "[quota_dynamics]": quota_dynamics.Options,
         "[bill_shock]": bill_shock.Options,
         "[pricing]": Pricing,
         "[[scenario]]": Scenario,

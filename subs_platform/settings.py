@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
-from subs_platform.models import bill_shock, customer_base, flat_rate, type_mixture
+from subs_platform.models import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
 from subs_platform.models.catalogue import MODELS
 from subs_platform.tariffs.plans import Money
 from subs_platform.tariffs.scenarios import CURRENT, Scenario
@@ -92,6 +92,7 @@ class Settings(_Section):
     customer_base: Annotated[customer_base.Options, Field(default_factory=customer_base.Options)]
     flat_rate: Annotated[flat_rate.Options, Field(default_factory=flat_rate.Options)]
     type_mixture: Annotated[type_mixture.Options, Field(default_factory=type_mixture.Options)]
+    quota_dynamics: Annotated[quota_dynamics.Options, Field(default_factory=quota_dynamics.Options)]
     bill_shock: Annotated[bill_shock.Options, Field(default_factory=bill_shock.Options)]
     pricing: Pricing = Pricing()
     scenario: tuple[Scenario, ...] = ()

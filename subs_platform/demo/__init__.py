@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from subs_platform.demo import broadband, mobile_voice, outsider, streaming
+from subs_platform.demo import broadband, mobile_data, mobile_voice, outsider, streaming
 from subs_platform.errors import InputError
 
 __all__ = ["NAMES", "write_business"]
@@ -10,6 +10,7 @@ _WRITERS = {
     "streaming": streaming.files,
     "investor": outsider.files,
     "broadband": broadband.files,
+    "mobile-data": mobile_data.files,
     "mobile-voice": mobile_voice.files,
 }
 NAMES = tuple(_WRITERS)

@@ -55,7 +55,7 @@ def run_model(
 
 
 def current_fits(store: Store) -> dict[str, Fit]:
-    return {name: current_fit(store, name) for name, entry in MODELS.items() if entry.is_built}
+    return {name: current_fit(store, name) for name in MODELS}
 
 
 def current_fit(store: Store, model: str) -> Fit:

@@ -10,25 +10,23 @@ from subs_platform.models.result import Fit, Status
 class Entry:
     answers: str
     needs: tuple[tuple[str, ...], ...]  # any one of these sets of tables
-    is_built: bool = False
     also_needs: str = ""  # what its tables must hold for it to tell anything
 
 
 _METERED = (("usage", "billing", "plans"),)
 MODELS = {
-    "customer_base": Entry("subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",)), True),
+    "customer_base": Entry("subscribers, adds and losses ahead", (("disclosures",), ("billing",), ("panel",))),
     "flat_rate": Entry(
         "willingness to pay for a flat-rate plan",
         (("usage", "billing"),),
-        True,
         "a flat-rate monthly plan, and either shifters or a second list price",
     ),
     "type_mixture": Entry(
-        "demand under allowances and overage", _METERED, True, "daily usage of subscribers near an allowance"
+        "demand under allowances and overage", _METERED, "daily usage of subscribers near an allowance"
     ),
-    "quota_dynamics": Entry("how each user paces a quota", _METERED),
+    "quota_dynamics": Entry("how each user paces a quota", _METERED, "daily usage of users near their quota"),
     "bill_shock": Entry(
-        "overage from misjudged usage", _METERED, True, "monthly plans with overage, and switches among them"
+        "overage from misjudged usage", _METERED, "monthly plans with overage, and switches among them"
     ),
 }
 
@@ -37,9 +35,6 @@ def skipped(model: str, tables: Collection[str], chosen: Collection[str] | None)
     """The result of a model that is not to run on these tables, or None if it is."""
     entry = MODELS[model]
     lacking = [" and ".join(name for name in needed if name not in tables) for needed in entry.needs]
-    if not entry.is_built:
-        also = f" It would also need {' or '.join(lacking)}." if all(lacking) else ""
-        return Fit(model, Status.SKIPPED, f"This version does not include the model.{also}", "None in this version.")
     if chosen is not None and model not in chosen:
         return Fit(model, Status.SKIPPED, "The setting models leaves it out.", "Add it to models in subs.toml.")
     if all(lacking):

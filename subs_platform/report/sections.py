@@ -6,10 +6,11 @@ and that section as `part`.
 
 from types import ModuleType
 
-from subs_platform.report import bill_shock, flat_rate, type_mixture
+from subs_platform.report import bill_shock, flat_rate, quota_dynamics, type_mixture
 
 SECTIONS: dict[str, ModuleType] = {
     "flat_rate": flat_rate,
     "type_mixture": type_mixture,
+    "quota_dynamics": quota_dynamics,
     "bill_shock": bill_shock,
 }

@@ -1,7 +1,7 @@
 """Types on plans, in the user's units: what a cycle is worth, which plan is best, and simulated cycles."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,0 +1,126 @@
+"""Each user's behaviour and parameters, and how those vary with traits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from subs_platform.errors import InputError
+from subs_platform.models.arrays import Floats
+from subs_platform.models.quota_dynamics.pooling import Pool
+from subs_platform.models.quota_dynamics.profiles import REASONS, is_fitted
+
+FORWARD, MYOPIC, UNDETERMINED = "forward_looking", "myopic", "undetermined"
+# At odds of 4, a normal log-likelihood ratio misleads under 5% of the time, however much data is behind it.
+_FOR_FORESIGHT, _FOR_MYOPIA = np.log(4), np.log(2)
+_SKEWED, _ONE_PERCENT = 2.58, 2.33
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What all users together show, whatever the shape of their shocks."""
+
+    response: float  # a z-score for less usage as the quota runs out
+    skewed_share: float
+
+    @classmethod
+    def of(cls, profiles: np.ndarray) -> "Signs":
+        (gap, variance), skew = profiles["response"].sum(axis=0), profiles["skew"][is_fitted(profiles)]
+        skew = skew if len(skew) else np.zeros(1)
+        return cls(float(gap / np.sqrt(variance)) if variance else 0.0, float(np.mean(np.abs(skew) > _SKEWED)))
+
+    @property
+    def responds(self) -> bool:
+        return self.response > 3
+
+    @property
+    def is_skewed(self) -> bool:
+        return self.skewed_share > 0.2
+
+
+def parameters(ids: np.ndarray, profiles: np.ndarray, pool: Pool, signs: Signs) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"customer_id": ids, "behaviour": UNDETERMINED, "reason": np.array(REASONS, object)[profiles["reason"]]}
+    )
+    rows = np.flatnonzero(is_fitted(profiles))
+    parts = [
+        _classed(profiles[block], pool, signs).set_axis(block) for block in np.array_split(rows, len(rows) // 2000 + 1)
+    ]
+    found = pd.concat(parts).reindex(table.index)
+    table["behaviour"] = found.pop("behaviour").fillna(UNDETERMINED)
+    table["reason"] = table["reason"].where(table["reason"] != "", found.pop("reason"))
+    return table.join(found).astype({"behaviour": str, "reason": "str"})
+
+
+def _classed(profiles: np.ndarray, pool: Pool, signs: Signs) -> pd.DataFrame:
+    found, tells = pool.summarise(profiles), (profiles["reason"] == 0) & signs.responds
+    odds = found["evidence"] @ [-1, 1]
+    chance = special.expit(odds + pool.theta[0])
+    is_skewed = signs.is_skewed | (np.abs(profiles["skew"]) > _SKEWED)
+    # With skewed shocks the likelihood is wrong, so the ranks must show foresight too.
+    ranks_agree = profiles["foresight"] > np.where(is_skewed, _ONE_PERCENT, -1)
+    is_forward = tells & (odds > _FOR_FORESIGHT) & (chance > 0.5) & ranks_agree
+    is_myopic = tells & (odds < -_FOR_MYOPIA) & (chance < 0.5) & ~(is_skewed & (profiles["foresight"] > 1))
+    cases = [is_forward | is_myopic, ~tells, is_skewed]
+    reasons = [None, "shows no response to price", "has skewed usage, and no clear pattern in its ranks"]
+    table = pd.DataFrame(
+        {
+            "behaviour": np.select([is_forward, is_myopic], [FORWARD, MYOPIC], UNDETERMINED),
+            "reason": np.select(cases, reasons, "fits both behaviours about as well"),  # type: ignore[arg-type]
+            "chance_forward_looking": np.where(tells & ~is_skewed, chance, np.nan),
+        }
+    )
+    weights = np.column_stack([1 - chance, chance])
+    for name, key in (("mu", "mu"), ("sigma", "log_sigma"), ("eta", "log_eta")):
+        mean = (weights * found[key]).sum(axis=1)
+        error = np.sqrt((weights * ((found[key] - mean[:, None]) ** 2 + found[f"{key}_variance"])).sum(axis=1))
+        table[name], table[f"{name}_std_error"] = (
+            (mean, error) if name == "mu" else (np.exp(mean), np.exp(mean) * error)
+        )
+    table.loc[~tells, ["eta", "eta_std_error"]] = np.nan
+    return table
+
+
+def _design(customers: pd.DataFrame, traits: tuple[str, ...] | None) -> pd.DataFrame:
+    if unknown := [name for name in traits or () if name not in customers]:
+        raise InputError("setting quota_dynamics.traits", f"customers has no column {unknown[0]!r}", "Correct it")
+    columns: dict[str, Floats] = {}
+    for name in customers if traits is None else traits:
+        trait = customers[name]
+        if trait.notna().mean() < 0.8 or trait.dtype.kind == "M":
+            continue
+        if trait.dtype.kind in "biuf":
+            columns[name] = trait.astype(float)
+        elif trait.nunique() <= 8:
+            columns |= {
+                f"{name}={level}": (trait == level).astype(float).where(trait.notna())
+                for level in sorted(trait.dropna().unique())[1:]
+            }
+    return pd.DataFrame(columns, customers.index)
+
+
+def on_traits(
+    users: pd.DataFrame, customers: pd.DataFrame, traits: tuple[str, ...] | None
+) -> tuple[pd.DataFrame, Floats]:
+    """Table 2, and the correlations of its errors. The equations share their regressors, so SUR is least squares."""
+    users = users.dropna(subset="eta").set_index("customer_id")
+    known = customers.set_index(customers["customer_id"].astype(str)).drop(columns="customer_id")
+    design = _design(known[~known.index.duplicated()].reindex(users.index), traits).dropna()
+    names, x = ["intercept"], np.ones((len(design), 1))
+    for name, column in design.items():
+        if np.linalg.matrix_rank(wider := np.column_stack([x, column])) > x.shape[1]:
+            names, x = [*names, name], wider
+    if len(names) == 1 or len(x) < 10 * len(names):
+        return pd.DataFrame(), np.empty(0)
+    users = users.loc[design.index]
+    y = np.column_stack([users["mu"], np.log(users["sigma"]), np.log(users["eta"])])
+    influence = np.linalg.pinv(x)
+    errors = y - x @ (effects := influence @ y)
+    std_error = np.sqrt(influence**2 @ errors**2 * len(x) / (len(x) - len(names))).T.ravel()
+    table = pd.MultiIndex.from_product([["mu", "log_sigma", "log_eta"], names], names=["parameter", "trait"]).to_frame(
+        index=False
+    )
+    estimate, reach = effects.T.ravel(), stats.t.ppf(0.975, len(x) - len(names)) * std_error
+    table = table.assign(estimate=estimate, std_error=std_error, lower=estimate - reach, upper=estimate + reach)
+    return table, np.corrcoef(errors.T)[np.triu_indices(3, 1)]

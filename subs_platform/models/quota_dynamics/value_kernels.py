@@ -1,0 +1,142 @@
+"""The Bellman equation (4), solved backwards on the shadow price of quota: the slope of the expected value (5).
+
+Utility is measured in the square of usage, so the `pain` of a unit of overage, ηp, is itself an amount of usage.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from subs_platform.models.arrays import Floats, kernel
+
+_FAR, _PER_UNIT = 6.0, 128
+_Z = np.arange(-_FAR * _PER_UNIT, _FAR * _PER_UNIT + 1) / _PER_UNIT
+_DENSITY = np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi)
+_NORMAL = np.column_stack([_DENSITY - _Z * special.ndtr(-_Z), special.ndtr(-_Z), _DENSITY / 2])
+_EVEN = 0.3  # the share of the grid's spacing that does not grow with the quota left
+
+
+@kernel
+def excess(z: float) -> tuple[float, float]:
+    """E[(Z - z)+] and P(Z > z) for a standard normal Z, from a table, as this is the innermost loop."""
+    if not -_FAR < z < _FAR:
+        return (-z, 1.0) if z < 0 else (0.0, 0.0)
+    knot = np.uint32((z + _FAR) * _PER_UNIT + 0.5)
+    past = z + _FAR - knot / _PER_UNIT
+    beyond = _NORMAL[knot, 1] - past * _NORMAL[knot, 2]
+    return _NORMAL[knot, 0] - past * beyond, beyond - past * _NORMAL[knot, 2]
+
+
+@kernel
+def day_value(mu: float, sigma: float) -> float:
+    """E[max(μ + ξ, 0)²] / 2: a day at a constant price, with μ net of its pain (equation 15)."""
+    mean, chance = excess(-mu / sigma)
+    return (mu * sigma * mean + sigma**2 * chance) / 2
+
+
+@kernel
+def grid(top: float, cells: int) -> Floats:
+    even = np.linspace(0.0, 1.0, cells + 1)
+    return top * even * (_EVEN + (1 - _EVEN) * even)
+
+
+@kernel
+def position(left: float, top: float, cells: int) -> tuple[int, float]:
+    """The cell of the grid that an amount lies in, and how far along it."""
+    share = min(max(left / top, 0.0), 1.0)
+    at = cells * (math.sqrt(_EVEN**2 + 4 * (1 - _EVEN) * share) - _EVEN) / (2 * (1 - _EVEN))
+    cell = min(int(at), cells - 1)
+    return cell, at - cell
+
+
+@kernel
+def cubic(values: Floats, cell: int, along: float) -> float:
+    """Catmull and Rom's spline, whose slope is continuous, as the likelihood needs."""
+    low, high = values[cell], values[cell + 1]
+    before = values[cell - 1] if cell else 3 * (low - high) + values[2]
+    after = values[cell + 2] if cell + 2 < len(values) else 3 * (high - low) + before
+    rise = high - low
+    first, last = (high - before) / 2 - rise, (after - low) / 2 - rise
+    return low + along * (rise + (1 - along) * ((1 - along) * first - along * last))
+
+
+@kernel
+def _step(mu: float, sigma: float, pain: float, left: Floats, ahead: Floats, chords: Floats, today: Floats) -> None:
+    """The expected shadow price over the cases of equation (24). `ahead` is tomorrow's, discounted.
+
+    `chords` are the ends of straight lines that stand in for it. Each ends a day at a node for one shock.
+    """
+    today[:] = 0.0
+    for node in range(len(left)):
+        start = (left[node] - mu) / sigma
+        z = (chords[node] - mu) / sigma
+        mean, uses_any = excess(z)
+        shadow = uses_any * chords[node] + (1 - uses_any) * ahead[node]
+        for end in range(node - 1, -1, -1):
+            next_z = start + (chords[end] - left[end]) / sigma
+            next_mean, passed = excess(next_z)
+            if next_z - z > 1e-3:
+                passed = (mean - next_mean) / (next_z - z)
+            shadow, z, mean = shadow + passed * (chords[end] - chords[end + 1]), next_z, next_mean
+            if z > _FAR:
+                break
+        today[node] = max(shadow + sigma * (mean - excess(max(start + pain / sigma, z))[0]), 0.0)
+        if node and today[node - 1] > today[node] and max(today[node], ahead[node]) < 1e-9 * sigma:
+            break
+
+
+@kernel
+def backward(mu: float, sigma: float, pain: float, discount: float, left: Floats, days: int) -> Floats:
+    """The shadow price as a day begins, by days to go and node of quota `left`."""
+    shadow, ahead, chords = np.zeros((days + 1, len(left))), np.empty(len(left)), np.empty(len(left))
+    for day in range(1, days + 1):
+        for node in range(len(left)):
+            ahead[node] = chords[node] = discount * shadow[day - 1, node]
+        for node in range(1, len(left) - 1):  # lines through the nodes themselves would blur the cycle
+            below, above = left[node] - left[node - 1], left[node + 1] - left[node]
+            turn = (ahead[node + 1] - ahead[node]) * below - (ahead[node] - ahead[node - 1]) * above
+            chords[node] -= turn / (6 * (below + above))
+        _step(mu, sigma, pain, left, ahead, chords, shadow[day])
+    return shadow
+
+
+@kernel
+def values(mu: float, sigma: float, pain: float, discount: float, left: Floats, shadow: Floats, days: int) -> Floats:
+    """The expected value (5) at each node, from that day's shadow prices, by Simpson's rule."""
+    found = np.full(len(left), day_value(mu - pain, sigma) * np.sum(discount ** np.arange(days)))
+    for cell in range(len(left) - 1):
+        _, along = position((left[cell] + left[cell + 1]) / 2, left[-1], len(left) - 1)
+        mean = (shadow[cell] + 4 * cubic(shadow, cell, along) + shadow[cell + 1]) / 6
+        found[cell + 1] = found[cell] + mean * (left[cell + 1] - left[cell])
+    return found
+
+
+@kernel
+def _iron(left: Floats, ahead: Floats) -> None:
+    """Where the value is not concave, nobody ends a day. Pooling adjacent violators gives the jump that they make."""
+    means, sizes, blocks = np.empty(len(left)), np.empty(len(left), np.int64), 0
+    for node in range(len(left)):
+        means[blocks], sizes[blocks], blocks = left[node] - ahead[node], 1, blocks + 1
+        while blocks > 1 and means[blocks - 2] > means[blocks - 1]:
+            blocks -= 1
+            size = sizes[blocks - 1] + sizes[blocks]
+            means[blocks - 1] += (means[blocks] - means[blocks - 1]) * sizes[blocks] / size
+            sizes[blocks - 1] = size
+    ahead[:] = left - np.repeat(means[:blocks], sizes[:blocks])
+
+
+@kernel
+def expecting_a_pass(
+    mu: float, sigma: float, pain: float, discount: float, left: Floats, ahead: Floats, days: int, buys_below: float
+) -> Floats:
+    """Discounted shadow prices by days to go, if a pass for the last `days` is foreseen. Buyers waste their quota."""
+    ahead, today = ahead.copy(), np.empty(len(left))
+    for node in range(len(left)):
+        low, high = (left[max(node - 1, 0)] + left[node]) / 2, (left[node] + left[min(node + 1, len(left) - 1)]) / 2
+        ahead[days, node] *= min(max((high - buys_below) / (high - low), 0.0), 1.0)
+    for day in range(days, len(ahead) - 1):
+        _iron(left, ahead[day])
+        _step(mu, sigma, pain, left, ahead[day], ahead[day], today)
+        ahead[day + 1] = discount * today
+    return ahead
