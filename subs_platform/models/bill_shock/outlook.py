@@ -28,7 +28,10 @@ _LATEST: WeakKeyDictionary[Fit, tuple[Scenario, list[_Run]]] = WeakKeyDictionary
 
 def why_not(fit: Fit, scenario: Scenario) -> str | None:
     """Why the model cannot express a scenario, if it cannot."""
-    state = state_of(fit)
+    return _why_not(state_of(fit), scenario)
+
+
+def _why_not(state: State, scenario: Scenario) -> str | None:
     if scenario.has_promotion:
         return "Its customers do not track their balance, so it cannot value an offer made within the cycle."
     if not state.customer_id:
@@ -63,10 +66,10 @@ def _fault(state: State, before: Plan | None, after: Plan | None) -> str | None:
     return None
 
 
-def _shop(fit: Fit, scenario: Scenario) -> tuple[State, Shop]:
-    if reason := why_not(fit, scenario):
+def _shop(state: State, scenario: Scenario) -> Shop:
+    if reason := _why_not(state, scenario):
         raise InputError(f"scenario {scenario.name!r}", f"{NAME} cannot express it", reason.rstrip("."))
-    return state_of(fit), Shop.of(state_of(fit), scenario)
+    return Shop.of(state, scenario)
 
 
 def _blocks(state: State) -> Iterator[tuple[Ints, int, int]]:
@@ -104,11 +107,16 @@ def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, map: Map 
 
     Revenue is at list prices, and surplus by true tastes. `to_plan` is where each is likeliest to be after a year.
     """
-    state, shop = _shop(fit, scenario)
+    shop = _shop(state := state_of(fit), scenario)
     measures, ends_on = _by_customer(state, shop, state.parameters(draw), map)
     names, chances = _destinations(state, shop, ends_on, state.held)
     table = pd.DataFrame(measures, pd.Index(state.customer_id, name="customer_id"), MEASURES)
     return table.assign(from_plan=_plan_ids(state), to_plan=np.array(names)[chances.argmax(1)])
+
+
+def base_mean(state: State, scenario: Scenario) -> pd.Series:
+    """The mean of `evaluate`'s measures at the state's own parameters."""
+    return pd.Series(_by_customer(state, _shop(state, scenario), state.point, map)[0].mean(0), MEASURES)
 
 
 def _plan_ids(state: State) -> Floats:
@@ -119,7 +127,7 @@ def _runs(fit: Fit, scenario: Scenario, map: Map) -> list[_Run]:
     """The estimate for everyone, and then for a sample the estimate and each draw."""
     if fit in _LATEST and _LATEST[fit][0] == scenario:
         return _LATEST[fit][1]
-    state, shop = _shop(fit, scenario)
+    shop = _shop(state := state_of(fit), scenario)
     count = len(state.held)
     some = np.argsort(state.held, kind="stable")[((np.arange(_SAMPLED) + 0.5) * count / _SAMPLED).astype(int)]
 
@@ -153,7 +161,7 @@ def means(fit: Fit, scenario: Scenario, paid_share: pd.Series | None = None, *, 
 
 def switching(fit: Fit, scenario: Scenario, *, map: Map = map) -> pd.DataFrame:
     """Of those on each plan today, the share who are on each plan after a year."""
-    state, shop = _shop(fit, scenario)
+    shop = _shop(state := state_of(fit), scenario)
     origins, rows = sorted(set(plan_ids := _plan_ids(state))), []
     groups = np.array([np.ones(len(plan_ids)), *(plan_ids == name for name in origins)], float)
     for who, _, ends_on in _runs(fit, scenario, map):

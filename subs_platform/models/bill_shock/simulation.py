@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,14 @@ from subs_platform.models.bill_shock.data import Data
 from subs_platform.models.bill_shock.lookup import Grid
 from subs_platform.models.bill_shock.offers import Catalogue
 from subs_platform.models.bill_shock.outcome_kernels import REVENUE, SERVED
-from subs_platform.models.bill_shock.panel import on_sale
+from subs_platform.models.bill_shock.outlook import base_mean
+from subs_platform.models.bill_shock.panel import on_sale, prepare
 from subs_platform.models.bill_shock.parameters import Parameters, Structure, fault
 from subs_platform.models.bill_shock.paths import Paths, People, live, newcomers
 from subs_platform.models.bill_shock.replay import replay
+from subs_platform.models.bill_shock.scoring import SUMMARIES
+from subs_platform.models.bill_shock.state import base_state
+from subs_platform.tariffs import Scenario
 
 _FIRST_MONTH = np.datetime64("2024-01")
 # plan_id, the month from which it is sold, fee, allowance, overage price, free off-peak, free in-network
@@ -58,6 +63,25 @@ class Simulation:
 
     data: Data
     parameters: dict[str, float]
+    _point: Parameters = field(repr=False)
+    _structure: Structure = field(repr=False)
+    _people: pd.DataFrame = field(repr=False)  # by row of the cycles: the types, and the belief after that cycle
+
+    def truth(self, scenario: Scenario, as_of: date | None = None) -> pd.Series:
+        """The base's mean month of the next year, by its true types and beliefs, as `evaluate` measures it.
+
+        The base is those who have not left by the end of their history, or by `as_of`.
+        """
+        cycles = self.data.cycles
+        if as_of:
+            day = pd.Timestamp(as_of)
+            cycles = cycles[cycles["cycle_start"] <= day]
+            cycles = cycles.assign(left_on=cycles["left_on"].where(cycles["left_on"] <= day))
+        last = cycles.drop_duplicates("customer_id", keep="last")
+        known = self._people.loc[last.index[last["left_on"].isna()]].to_numpy()
+        summaries = np.pad(known, ((0, 0), (0, SUMMARIES - known.shape[1])))  # with no doubt left
+        panel = prepare(Data(cycles, self.data.plans, as_of), self._structure)
+        return base_mean(base_state(panel, self._point, [], 0, summaries), scenario)
 
 
 def _plans(design: Design) -> pd.DataFrame:
@@ -85,7 +109,7 @@ def simulate(design: Design | None = None, *, seed: int = 0) -> Simulation:
     offers, _, periods, period = on_sale(Catalogue.of(plans), structure, day.astype(np.int64))
     names = sorted({name for each in periods for name in each.ours})
     people = newcomers(p, rng.standard_normal((design.customers, 6)))
-    paths = live(p, structure, people, rng.standard_normal((5, *shape)))
+    paths = live(p, structure, people, shocks := rng.standard_normal((5, *shape)))
     top = paths.belief.max() + paths.off_peak.max()
     grid = Grid(float(paths.belief.min()), float(top - paths.belief.min()) / 499, 500)
     lived = replay(p, paths, offers, periods, period, names, grid, rng)
@@ -104,7 +128,15 @@ def simulate(design: Design | None = None, *, seed: int = 0) -> Simulation:
     cycles = pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})[is_active.ravel()]
     first = ["customer_id", "cycle_start", "plan_id"]
     cycles = cycles[first + [name for name in cycles if name not in first]].reset_index(drop=True)
-    return Simulation(Data(cycles, plans), {name: getattr(p, name) for name in structure.names()} | p.biases())
+    truth = {name: getattr(p, name) for name in structure.names()} | p.biases()
+    return Simulation(Data(cycles, plans), truth, p, structure, _learned(p, structure, people, shocks, is_active))
+
+
+def _learned(p: Parameters, structure: Structure, people: People, shocks: Floats, is_active: Floats) -> pd.DataFrame:
+    shocks = np.pad(shocks, ((0, 0), (0, 0), (0, 1)))
+    shocks[0] = 0  # without a signal, the belief is the customer's estimate of their own type
+    estimates = live(p, structure, people, shocks).belief[:, 1:]
+    return pd.DataFrame(np.column_stack([people.types[np.nonzero(is_active)[0]], estimates[is_active]]))
 
 
 def _usage(

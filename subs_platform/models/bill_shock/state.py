@@ -58,6 +58,11 @@ class State:
 
 def score(panel: Panel, point: Parameters, draws: list[Parameters], seed: int, map: Map) -> State:
     panel = panel.only(panel.rows["is_in_base"].to_numpy()[panel.start[1:] - 1])
+    return base_state(panel, point, draws, seed, posteriors(panel, point, seed, map))
+
+
+def base_state(panel: Panel, point: Parameters, draws: list[Parameters], seed: int, summaries: Floats) -> State:
+    """`summaries` has a row for each customer in today's base."""
     last = panel.rows[panel.rows["is_in_base"]]
     versions, held = np.unique(last["version"], return_inverse=True)
     return State(
@@ -72,7 +77,7 @@ def score(panel: Panel, point: Parameters, draws: list[Parameters], seed: int, m
         last["customer_id"].tolist(),
         held,
         last["tenure"].to_numpy(float) + 1,
-        posteriors(panel, point, seed, map),
+        summaries,
     )
 
 
