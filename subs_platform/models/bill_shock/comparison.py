@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from subs_platform.models.arrays import Floats
+from subs_platform.models.arrays import Floats, Ints
 from subs_platform.models.bill_shock import histories as h
 from subs_platform.models.bill_shock.panel import Panel
 
@@ -27,7 +27,7 @@ def _moments(terms: Floats, share: Floats, first: Floats, second: Floats, near: 
     return np.array([*share[1:], near.sum(), mean, sd / mean, first @ price / (sd * price_sd + 1e-9)])
 
 
-def _observed(terms: Floats, plan: Floats, usage: Floats) -> Floats:
+def _observed(terms: Floats, plan: Ints, usage: Floats) -> Floats:
     parts = (np.ones(len(plan)), usage, usage**2, np.abs(usage - terms[plan, 1]) < 0.1 * terms[plan, 1])
     return _moments(terms, *(np.bincount(plan, part, len(terms)) / len(plan) for part in parts))
 

@@ -6,6 +6,7 @@ A path does not depend on choices, so these are exact: nothing but tastes is sim
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subs_platform.models.arrays import Floats, Ints, kernel
 from subs_platform.models.bill_shock.choice_kernels import odds
@@ -33,12 +34,20 @@ def _depart(
 
 @kernel
 def holdings(
-    cost: Floats, twin: Ints, rival_cost: Floats, firm: Ints, outside_cost: Floats, p: Parameters, are_new: bool
+    cost: Floats,
+    twin: Ints,
+    is_familiar: NDArray[np.bool_],
+    rival_cost: Floats,
+    firm: Ints,
+    outside_cost: Floats,
+    p: Parameters,
+    are_new: bool,
 ) -> tuple[Floats, Floats]:
     """The chances by slot, person and month, and of having left by the end, by person and rival's plan.
 
     Slot 0 is the plan held, at an infinite cost if it is withdrawn. While they hold it, a customer cannot take
-    its `twin`, the version on sale. New customers start by choosing among our plans.
+    its `twin`, the version on sale. New customers start by choosing among our plans. Mistaken choices go only
+    to familiar plans, or any plan that is added would earn its fee from them, however high.
     """
     slots, people, months = cost.shape
     held, gone, firms = np.zeros(cost.shape), np.zeros((people, len(firm) + 1)), firm.max() + 1 if len(firm) else 0
@@ -67,15 +76,17 @@ def holdings(
                     for slot in range(first, slots):
                         if slot != barred:
                             choice = slot if choice < 0 or cost[slot, i, t] < cost[choice, i, t] else choice
-                            count += 1
+                            count += is_familiar[slot]
                     stays = mass
                     if not is_joining and outside_cost[i, t] < np.inf:
                         stays = _depart(
                             mass, cost[choice, i, t], outside_cost[i, t], rivals, best, p.logit_weight, left
                         )
-                    now[choice] += (1 - p.mistakes) * stays
+                    mistaken = p.mistakes * stays if count else 0.0
+                    now[choice] += stays - mistaken
                     for slot in range(first, slots):
-                        now[slot] += p.mistakes * stays / count * (slot != barred)
+                        if slot != barred and is_familiar[slot]:
+                            now[slot] += mistaken / count
             for slot in range(slots):
                 held[slot, i, t] = now[slot]
     return held, gone

@@ -125,8 +125,8 @@ def _plan_ids(state: State) -> Floats:
 
 def _runs(fit: Fit, scenario: Scenario, map: Map) -> list[_Run]:
     """The estimate for everyone, and then for a sample the estimate and each draw."""
-    if fit in _LATEST and _LATEST[fit][0] == scenario:
-        return _LATEST[fit][1]
+    if (latest := _LATEST.get(fit)) and latest[0] == scenario:  # read once, as another thread may replace it
+        return latest[1]
     shop = _shop(state := state_of(fit), scenario)
     count = len(state.held)
     some = np.argsort(state.held, kind="stable")[((np.arange(_SAMPLED) + 0.5) * count / _SAMPLED).astype(int)]

@@ -24,13 +24,15 @@ def listing(menus: list[list[Offer]], listed: list[Entry]) -> tuple[list[int], l
 
 def pack(panel: Panel) -> tuple[Histories, ChoiceSets, list[Entry]]:
     """A customer may keep the terms that they hold, which take the place of that plan's version on sale."""
-    rows, listed = panel.rows, [(offer,) for offer in panel.offers]
+    rows = panel.rows
+    listed: list[Entry] = [(offer,) for offer in panel.offers]
     is_switch = rows["event"] == h.SWITCHES
     keys = rows[["period", "offer"]].assign(
         held=rows["before"].where(is_switch, rows["offer"]),
         plan_id=rows["plan_before"].where(is_switch, rows["plan_id"]),
     )
-    choice_set, ours, rivals = np.zeros(len(rows), np.int64), [], []
+    choice_set, rivals = np.zeros(len(rows), np.int64), []
+    ours: list[list[int]] = []
     for (period, offer, held, plan_id), at in keys.groupby(list(keys)).indices.items():
         on_sale = panel.periods[period]
         choice_set[at] = len(ours)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from subs_platform.errors import InputError
@@ -54,7 +55,7 @@ class Panel:
     def customers(self) -> int:
         return int(self.rows["is_first"].sum())
 
-    def only(self, is_kept: Ints) -> "Panel":
+    def only(self, is_kept: NDArray[np.bool_]) -> "Panel":
         """The customers for whom `is_kept` is true."""
         return replace(self, rows=self.rows[is_kept[self.customer]].reset_index(drop=True))
 
@@ -211,7 +212,7 @@ def _with_events(rows: pd.DataFrame, offers: list[Offer], periods: list[Period])
     return rows.assign(event=np.where(is_rush, h.UNSEEN, event)), counts
 
 
-def _exit_rushes(is_exit: pd.Series, month: pd.Series, is_renewal: Ints) -> pd.Series:
+def _exit_rushes(is_exit: pd.Series, month: pd.Series, is_renewal: NDArray[np.bool_]) -> pd.Series:
     """The renewals of months in which far more leave than usual, like the paper's graduations or a contract's end."""
     months = is_exit[is_renewal].groupby(month[is_renewal]).agg(["sum", "size"])
     rate = (months["sum"] / months["size"]).to_numpy()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subs_platform.models.arrays import Floats
+from subs_platform.models.arrays import Floats, Ints
 
 
 class Parameters(NamedTuple):
@@ -83,7 +83,7 @@ class Parameters(NamedTuple):
     def off_peak_noise_sd(self) -> float:
         return (self.off_peak_shock_sd**2 - self.off_peak_signal**2) ** 0.5
 
-    def perceived_sd(self, tenure: Floats) -> Floats:
+    def perceived_sd(self, tenure: Floats | Ints) -> Floats:
         """Of this month's peak taste, as the customer sees it (equation 18 and Table 11)."""
         return self.overconfidence * self.noise_sd * np.sqrt(1 + 1 / (self.prior_months + tenure))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subs_platform.models.arrays import Floats, Ints
 from subs_platform.models.bill_shock import lookup
@@ -42,7 +43,8 @@ class Shop:
 
     entries: list[Entry]
     on_sale: list[str]
-    is_withdrawn: Floats  # by version held
+    is_withdrawn: NDArray[np.bool_]  # by version held
+    is_familiar: NDArray[np.bool_]  # by slot: not a plan that the scenario adds
     twin: Ints  # by version held, the slot of the same plan on sale
     firm: Ints
     rival_names: list[str]
@@ -60,6 +62,7 @@ class Shop:
             [(offer_of(plan, state.structure),) for plan in (*held, *map(menu.__getitem__, on_sale), *rivals)],
             on_sale,
             np.array([plan.plan_id in dropped for plan in held]),
+            np.array([True, *(name in state.menu for name in on_sale)]),
             np.array([on_sale.index(plan.plan_id) + 1 if plan.plan_id in on_sale else -1 for plan in held], np.int64),
             np.unique([str(plan.provider) for plan in rivals], return_inverse=True)[1].astype(np.int64),
             [f"{plan.provider}: {plan.plan_id}" for plan in rivals],
@@ -87,7 +90,9 @@ class Shop:
             -1, *cost.shape[1:]
         )
         twin = np.full(people, -1) if held is None else self.twin[held]
-        chance, gone = holdings(cost, twin, rival_cost, self.firm, paths.outside_cost, p, held is None)
+        chance, gone = holdings(
+            cost, twin, self.is_familiar, rival_cost, self.firm, paths.outside_cost, p, held is None
+        )
         totals = [
             sum(np.einsum("it,it->i", holds, each[measure]) for holds, each in zip(chance, found, strict=True))
             for measure in (USAGE, REVENUE, OVERAGE, SURPLUS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from subs_platform.models.arrays import Floats, Ints
 from subs_platform.models.bill_shock import lookup
-from subs_platform.models.bill_shock.lookup import Grid
+from subs_platform.models.bill_shock.lookup import Entry, Grid
 from subs_platform.models.bill_shock.offers import Offer
 from subs_platform.models.bill_shock.outcome_kernels import costs, outcomes
 from subs_platform.models.bill_shock.packing import listing
@@ -36,7 +36,7 @@ def replay(
     held: tuple[Ints, Ints] | None = None,
 ) -> Replay:
     """`period` is by person and month. `held` has the first offer and plan of those whose first choice is given."""
-    listed = [(offer,) for offer in offers]
+    listed: list[Entry] = [(offer,) for offer in offers]
     rivals = [listing(on_sale.rivals, listed) for on_sale in periods]
     tables, (people, months) = lookup.build(listed, p, grid), period.shape
     cost = np.array([costs(tables, entry, paths) for entry in range(len(listed))])
@@ -53,11 +53,11 @@ def replay(
             rival, which = np.full(people, np.inf), rng.random(people)
             for index, (entries, firms) in enumerate(rivals):
                 for entry, firm in zip(entries, firms, strict=True):
-                    sees = (period[:, month] == index) & ((which * (firms[-1] + 1)).astype(int) == firm)
+                    sees = (period[:, month] == index) & (np.floor(which * (firms[-1] + 1)) == firm)
                     rival[sees] = np.minimum(rival[sees], cost[entry, sees, month])
             tastes = rng.gumbel(size=(3, people)) / p.logit_weight
             goes = (tastes - [least, rival, paths.outside_cost[:, month]]).argmax(0) > 0
-            chooses = rng.random(people) < p.consideration
+            chooses = np.less(rng.random(people), p.consideration)
             leaves = (
                 (now < 0)
                 | (rng.random(people) < p.exit_rate)

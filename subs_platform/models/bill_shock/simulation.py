@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from subs_platform.errors import InputError
 from subs_platform.models.arrays import Floats
@@ -132,7 +133,9 @@ def simulate(design: Design | None = None, *, seed: int = 0) -> Simulation:
     return Simulation(Data(cycles, plans), truth, p, structure, _learned(p, structure, people, shocks, is_active))
 
 
-def _learned(p: Parameters, structure: Structure, people: People, shocks: Floats, is_active: Floats) -> pd.DataFrame:
+def _learned(
+    p: Parameters, structure: Structure, people: People, shocks: Floats, is_active: NDArray[np.bool_]
+) -> pd.DataFrame:
     shocks = np.pad(shocks, ((0, 0), (0, 0), (0, 1)))
     shocks[0] = 0  # without a signal, the belief is the customer's estimate of their own type
     estimates = live(p, structure, people, shocks).belief[:, 1:]

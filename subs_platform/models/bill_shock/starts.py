@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from subs_platform.models.arrays import Floats
+from subs_platform.models.arrays import Floats, Ints
 from subs_platform.models.bill_shock import histories as h
 from subs_platform.models.bill_shock.panel import Panel
 from subs_platform.models.bill_shock.parameters import Parameters
@@ -15,7 +15,7 @@ from subs_platform.models.bill_shock.proposals import kinds, own_means
 _PREFIXES = ("", "off_peak_", "in_network_", "off_peak_in_network_")
 
 
-def _split(seen: Floats, known: Floats, start: Floats) -> tuple[float, float, float]:
+def _split(seen: Floats, known: Floats, start: Ints) -> tuple[float, float, float]:
     """The mean, and the sd between and within customers, of a normal variable that is censored at zero."""
     count, total = np.add.reduceat(known, start), np.add.reduceat(seen, start)
     mean = total.sum() / max(count.sum(), 1)
@@ -42,7 +42,9 @@ def from_usage(panel: Panel, fixed: dict[str, float]) -> Parameters:
     if panel.structure.boundary:
         near, outside = panel.bands("boundary_")[:, 0], panel.bands()[:, 0] - panel.inside()[:, 0, 0]
         is_known = outside > 0
-        mean, between, within = _split(np.where(is_known, near / outside, 0.0), is_known * 1.0, panel.start[:-1])
+        mean, between, within = _split(
+            np.where(is_known, near / outside, 0.0), is_known.astype(float), panel.start[:-1]
+        )
         values |= {"boundary_mean": mean, "boundary_sd": between}
         values |= dict.fromkeys(("boundary_shock_sd", "off_peak_boundary_shock_sd"), within)
     renewals = max((event >= h.STAYS).sum(), 1)

@@ -38,8 +38,26 @@ def respond(mean, sd, plan, beta):
     return taken, total * taken * (1 - taken / 2) / beta - fee - price * (taken * amount - allowance * chance)
 
 
-def customers(count, months, seed, *, menu=MENU, exits=0.0, rival=None, plan_noise=0.0, skew=0.0, **changes):
-    """Cycles and plans. An unlisted `rival` has our menu, dearer by that much, and takes choosers by logit."""
+def customers(
+    count,
+    months,
+    seed,
+    *,
+    menu=MENU,
+    exits=0.0,
+    rival=None,
+    plan_noise=0.0,
+    skew=0.0,
+    attention=0.0,
+    growth=0.0,
+    drift=0.0,
+    **changes,
+):
+    """Cycles and plans. An unlisted `rival` has our menu, dearer by that much, and takes choosers by logit.
+
+    The model lacks the rest: `plan_noise` in choices, `skew` in tastes, a share with `attention` to their balance,
+    and types that move each month, by `growth` for all and by a `drift` of their own.
+    """
     p, rng = TRUTH | changes, np.random.default_rng(seed)
     beta, rho, link, sigma = (
         p[name] for name in ("price_sensitivity", "signal_correlation", "belief_correlation", "shock_sd")
@@ -65,12 +83,12 @@ def customers(count, months, seed, *, menu=MENU, exits=0.0, rival=None, plan_noi
             is_here &= ~leaves
         latent = mu + pull + np.sqrt(noise) * rng.standard_normal(count)
         taste = 250 * np.exp(skew * (latent - 290) / 250) if skew else np.maximum(latent, 0)
+        usage, (_, allowance, price) = taste * taken[plan, np.arange(count)], np.array(list(menu.values()))[plan].T
+        watched = np.clip(allowance, taste * np.maximum(1 - beta * price, 0), taste)
+        usage = np.where(np.arange(count) < attention * count, watched, usage)
+        mu = mu + growth + (drift * rng.standard_normal(count) if drift else 0)
         columns = {"customer_id": [f"p{i:05}" for i in range(count)], "cycle_start": month, "plan_id": names[plan]}
-        rows.append(
-            pd.DataFrame(columns | {"usage": taste * taken[plan, np.arange(count)], "taste": taste, "left_on": pd.NaT})[
-                is_here
-            ]
-        )
+        rows.append(pd.DataFrame(columns | {"usage": usage, "taste": taste, "left_on": pd.NaT})[is_here])
         estimate = (estimate / variance + (latent - pull) / noise) / (1 / variance + 1 / noise)
         variance = 1 / (1 / variance + 1 / noise)
     plans = pd.DataFrame(

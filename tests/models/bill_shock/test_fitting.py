@@ -81,6 +81,17 @@ def test_scenarios_share_their_random_draws(fitted):
     assert (change["overage_revenue"] < -1).all() and (change["consumer_surplus"] > 0).all()
 
 
+def test_a_new_plan_that_nobody_wants_changes_nothing(fitted):
+    absurd = Scenario(name="x", plans=[{"plan_id": "gold", "fee": 1e5}])
+    assert outlook.means(fitted, absurd).to_numpy() == pytest.approx(outlook.means(fitted, TODAY).to_numpy())
+
+
+def test_a_wholly_new_menu_is_taken_up(fitted):
+    plans = [*({"plan_id": name, "drop": True} for name in plain.MENU), {"plan_id": "flat", "fee": 40}]
+    found = bill_shock.evaluate(fitted, Scenario(name="x", plans=plans))
+    assert found[["subscribers", "revenue", "overage_revenue"]].mean().to_numpy() == pytest.approx([1, 40, 0])
+
+
 def test_holders_of_a_dropped_plan_move_at_once(fitted):
     moves = outlook.switching(fitted, Scenario(name="drop", plans=[{"plan_id": "small", "drop": True}]))
     assert "small" not in set(moves["to_plan"])
