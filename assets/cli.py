@@ -103,6 +103,27 @@ def equilibrium(folder: Path, out: Path, workers: int) -> None:
     _run(folder, out, workers, EQUILIBRIUM_JOB)
 
 
+@main.command()
+@_folder
+@_out
+@click.option(
+    "--set", "terms", multiple=True, metavar="PLAN.TERM=VALUE", help="A change, such as basic.fee=45. Repeat it."
+)
+@click.option("--drop", multiple=True, metavar="PLAN", help="A plan to withdraw.")
+@click.option("--alerts", is_flag=True, help="Customers are told when they reach their allowance.")
+@click.option("--keep-existing", is_flag=True, help="Existing customers keep their terms where the change is worse.")
+def scenario(
+    folder: Path, out: Path, terms: tuple[str, ...], drop: tuple[str, ...], alerts: bool, keep_existing: bool
+) -> None:
+    """Answer one scenario from the fits that subs run stored. Nothing is refitted or published."""
+    from subs_platform.notebook import open_desk
+    from subs_platform.report.console import scenario_summary
+    from subs_platform.tariffs.asking import from_options
+
+    asked = from_options(terms, drop, alerts=alerts, keep_existing=keep_existing)
+    click.echo(scenario_summary(open_desk(folder, out).answer(asked)))
+
+
 def _run(folder: Path, out: Path, workers: int, then: str | None = None) -> None:
     from subs_assets import running
     from subs_assets.definitions import MAIN_JOB

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from subs_assets import clean, models, raw
+from subs_assets import clean, desk, models, raw
 from subs_assets.equilibrium import equilibrium
 from subs_assets.publish import publish
 from subs_assets.usage import usage_asset, usage_days, usage_months
@@ -23,12 +23,14 @@ def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
             usage_asset(usage_months(warehouse.store())),
             usage_days,
             *models.ASSETS,
+            *desk.ASSETS,
             publish,
         ],
         jobs=[
             dg.define_asset_job(READ_JOB, groups("raw"), description="Read the input files."),
             dg.define_asset_job(CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."),
             dg.define_asset_job(MAIN_JOB, description="From the input files to the warehouse and the report."),
+            desk.try_scenarios,
             equilibrium,
         ],
         resources={

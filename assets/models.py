@@ -9,10 +9,10 @@ import dagster as dg
 from subs_assets.results import Events, check_specs, declared, key, stored, table_spec, verdicts
 from subs_platform.marts import schemas
 from subs_platform.marts.fits import current_fit
-from subs_platform.marts.glue import DEMAND_MODELS, GLUE
+from subs_platform.marts.glue import GLUE
 from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models.catalogue import MODELS
-from subs_platform.quality.rules import MODEL_RULES, SCENARIO_RULES
+from subs_platform.quality.rules import MODEL_RULES
 from subs_platform.stages import UPSTREAM
 from subs_resources import Compute, InputFolder, Warehouse
 
@@ -78,27 +78,5 @@ def expected_leisure(inputs: InputFolder, warehouse: Warehouse) -> Events:
         yield stored(stages.store, EXPECTED_LEISURE)
 
 
-@dg.multi_asset(
-    specs=[table_spec(table, UPSTREAM["marts/scenario_results"]) for table in schemas.SCENARIO_MARTS],
-    check_specs=check_specs("marts/scenario_results", SCENARIO_RULES),
-)
-def scenarios(inputs: InputFolder, warehouse: Warehouse, compute: Compute) -> Events:
-    with warehouse.stages(inputs) as stages, compute.mapper() as mapper:
-        checks = stages.scenario_results(mapper)
-        yield from (stored(stages.store, table) for table in schemas.SCENARIO_MARTS)
-    yield from verdicts("marts/scenario_results", SCENARIO_RULES, checks)
-
-
-@dg.multi_asset(specs=[table_spec(schemas.COUNTERFACTUAL_PRICES, [f"models/{name}" for name in DEMAND_MODELS])])
-def counterfactual_prices(warehouse: Warehouse) -> Events:
-    """Each model writes its own rows."""
-    yield stored(warehouse.store(), schemas.COUNTERFACTUAL_PRICES)
-
-
-ASSETS = [*map(_model_asset, GLUE), solved_types, expected_leisure, counterfactual_prices, scenarios]
-MARTS = (
-    *(table for model in GLUE for table in schemas.OWN_MARTS[model]),
-    EXPECTED_LEISURE,
-    schemas.COUNTERFACTUAL_PRICES,
-    *schemas.SCENARIO_MARTS,
-)
+ASSETS = [*map(_model_asset, GLUE), solved_types, expected_leisure]
+MARTS = (*(table for model in GLUE for table in schemas.OWN_MARTS[model]), EXPECTED_LEISURE)

@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from subs_assets import desk
 from subs_assets.models import MARTS
 from subs_assets.results import Events, key
 from subs_platform import warehouse as publishing
@@ -15,7 +16,7 @@ _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publi
     specs=[
         dg.AssetSpec(
             key("published/warehouse"),
-            deps=[key(table) for table in (MONTHLY_METRICS, *MARTS)],
+            deps=[key(table) for table in (MONTHLY_METRICS, *MARTS, *desk.MARTS)],
             description="warehouse.duckdb: a self-contained copy of every table.",
             kinds={"duckdb"},
         ),

@@ -49,6 +49,4 @@ if __name__ == "__main__":
     against_scipy()
     for users in (1000, 10_000, 100_000):
         (point, whole, cpu), _, memory = measured(fit, users)
-        print(
-            f"{users:,} users: fit {point:.1f} s; with tests and promotions {whole:.0f} s ({cpu:.0f} s of CPU), {memory:.1f} GB"
-        )
+        print(f"{users:,} users: fit {point:.1f} s; all {whole:.0f} s ({cpu:.0f} s of CPU), {memory:.1f} GB")

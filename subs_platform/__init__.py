@@ -1,6 +1,20 @@
 """Customer and revenue analysis for subscription businesses. The library needs no Dagster."""
 
+from typing import TYPE_CHECKING, Any
+
 from subs_platform.errors import InputError
 
+if TYPE_CHECKING:
+    from subs_platform.notebook import open_desk
+
 __version__ = "0.2.0"
-__all__ = ["InputError", "__version__"]
+__all__ = ["InputError", "__version__", "open_desk"]
+
+
+def __getattr__(name: str) -> Any:
+    """`open_desk` needs every model, which the command line's help should not wait for."""
+    if name != "open_desk":
+        raise AttributeError(name)
+    from subs_platform.notebook import open_desk
+
+    return open_desk

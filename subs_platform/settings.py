@@ -16,7 +16,7 @@ from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
 from subs_platform.models import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
 from subs_platform.models.catalogue import MODELS
-from subs_platform.tariffs.plans import Money
+from subs_platform.pricing.options import Pricing
 from subs_platform.tariffs.scenarios import CURRENT, Scenario
 
 FILE_NAME = "subs.toml"
@@ -47,24 +47,6 @@ class TableSettings(_Section):
         if pattern and "%y" not in pattern.lower():
             raise ValueError('should be a strptime pattern with a year, such as "%d/%m/%Y"')
         return pattern
-
-
-class Pricing(_Section):
-    objective: Literal["revenue"] = Field("revenue", description="What the best price maximises.")
-    fee_range: tuple[_Positive, _Positive] | None = Field(
-        None, description="Where the search may look: `[5, 40]`. Default: near today's, as each model says."
-    )
-    cost_per_customer: Money | None = Field(
-        None, description="Money per subscriber and month. Profit needs both costs."
-    )
-    cost_per_unit: Money | None = Field(None, description="Money per unit of usage.")
-
-    @field_validator("fee_range")
-    @classmethod
-    def _rises(cls, fees: tuple[float, float] | None) -> tuple[float, float] | None:
-        if fees and fees[0] >= fees[1]:
-            raise ValueError("should be the lowest fee and then a higher one")
-        return fees
 
 
 class Settings(_Section):

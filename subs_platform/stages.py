@@ -4,7 +4,7 @@ A check that fails blocks only the run that it is part of. So every stage also l
 inputs it saw and of its checks, and no stage builds on one that failed or is out of date.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -17,16 +17,18 @@ from subs_platform.errors import InputError
 from subs_platform.inputs import clean, raw, scope, usage
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SPELLS, Input
 from subs_platform.inputs.scope import Scope
-from subs_platform.marts import bills, fits, flat_rate, scenarios, type_mixture
+from subs_platform.marts import bills, desk, fits, flat_rate, type_mixture
 from subs_platform.marts.glue import DEMAND_MODELS, GLUE
 from subs_platform.marts.schemas import MONTHLY_METRICS
 from subs_platform.models.arrays import Map
 from subs_platform.models.result import FORMAT_VERSION, Fit, Status
+from subs_platform.pricing.limits import require_feasible
 from subs_platform.quality import rules
 from subs_platform.quality.checks import Check, validate
 from subs_platform.settings import Business
 from subs_platform.sql import script
 from subs_platform.store import Connection, Store, digest, set_variables
+from subs_platform.tariffs import Scenario
 
 _RAW = tuple(f"raw/{name}" for name in INPUTS)
 _CLEAN_AFTER = {"billing": ("clean/plans", "clean/customers"), "prospects": ("clean/disclosures",)}
@@ -46,7 +48,9 @@ UPSTREAM: dict[str, tuple[str, ...]] = {
         (f"models/{name}" for name in DEMAND_MODELS if name != "flat_rate"),
         ("clean/cycles", "clean/usage", "clean/usage_days", "clean/customers"),
     ),
-    "marts/scenario_results": ("clean/cycles", *(f"models/{name}" for name in DEMAND_MODELS)),
+    "marts/model_scores": ("clean/cycles", *(f"models/{name}" for name in DEMAND_MODELS)),
+    "marts/recommendation": ("marts/model_scores", "marts/monthly_metrics", "models/customer_base"),
+    "marts/scenario_results": ("marts/recommendation",),
 }
 # A job that names its assets may be older than these models, so it runs without them.
 _OPTIONAL = [name for name in GLUE if name not in ("customer_base", "flat_rate")]
@@ -54,9 +58,13 @@ _OPTIONAL = [name for name in GLUE if name not in ("customer_base", "flat_rate")
 _OWN_SETTINGS = {
     "models/customer_base": {"models", "seed", "customer_base"},
     "marts/expected_leisure": {"models", "flat_rate"},
-    **{f"models/{name}": {"models", "seed", name, "pricing"} for name in DEMAND_MODELS},
-    "marts/scenario_results": {"models", "seed", "pricing", "scenario", *DEMAND_MODELS},
+    **{f"models/{name}": {"models", "seed", name} for name in DEMAND_MODELS},
+    "marts/model_scores": {"models", "seed", *DEMAND_MODELS},
+    "marts/recommendation": {"models", "seed", "pricing", *GLUE},
+    "marts/scenario_results": {"models", "seed", "pricing", "scenario", *GLUE},
 }
+# Fits make their own small price searches, and no other setting of the desk refits them.
+_PRICING_IN_FITS = {"flat_rate": "fee_range", "type_mixture": "fee_range", "quota_dynamics": "cost_per_unit"}
 _CLEANING = {"as_of", "currency", "fx", "history_start", "trial_days", "grace_days", "grain"}
 
 
@@ -115,6 +123,7 @@ class Stages:
             for scenario in self.business.settings.scenario:  # a wrong one should stop the run before any fitting
                 scenario.menu(menu)
                 scenario.rivals(rivals)
+            require_feasible(self.business.settings.pricing, menu)
             checks = validate(con, "derived", "cycles", rules.CYCLE_RULES) if self._has("billing") else []
         return self._record("clean/cycles", checks)
 
@@ -140,10 +149,30 @@ class Stages:
             flat_rate.write_expected_leisure(con, self.business.settings, self.store, covered)
         return self._record(name, [])
 
-    def scenario_results(self, map: Map = map) -> list[Check]:
+    def model_scores(self, map: Map = map) -> list[Check]:
         self._skip_unrun_models()
+        if not self._current_record(name := "marts/model_scores"):
+            with self._stage(name) as (con, covered):
+                desk.write_scores(con, self.business.settings, self.store, covered, map)
+        return self._record(name, [])
+
+    def recommendation(self, map: Map = map) -> list[Check]:
+        self.model_scores(map)
+        if not self._current_record(name := "marts/recommendation"):
+            # A job that names its assets may be older than the desk, and come to these later or never.
+            if not self._current_record("marts/monthly_metrics"):
+                self.monthly_metrics()
+            if not self._current_record("models/customer_base"):
+                self.model("customer_base", map)
+            with self._stage(name) as (con, _):
+                desk.write_recommendation(con, self.business.settings, self.store, map)
+        return self._record(name, [])
+
+    def scenario_results(self, map: Map = map, extra: Sequence[Scenario] = ()) -> list[Check]:
+        """`extra` scenarios are answered beside those of the settings, until the stage next runs."""
+        self.recommendation(map)
         with self._stage(name := "marts/scenario_results") as (con, _):
-            scenarios.write_scenarios(con, self.business.settings, self.store, map)
+            desk.write_scenarios(con, self.business.settings, self.store, map, extra)
             checks = validate(con, "derived", "scenario_results", rules.SCENARIO_RULES) if self._has("billing") else []
         return self._record(name, checks)
 
@@ -206,9 +235,10 @@ class Stages:
             stamp = (self.store.load(name) or {}).get("stamp")
             return digest(stamp, settings.table(table).model_dump(), settings.timezone, settings.max_unreadable_share)
         own = _OWN_SETTINGS.get(name, set())
-        return digest(
-            __version__, [self._stamp(source) for source in _RAW], settings.model_dump(include=_CLEANING | own)
-        )
+        used = settings.model_dump(include=_CLEANING | own)
+        if table in _PRICING_IN_FITS:
+            used["pricing"] = getattr(settings.pricing, _PRICING_IN_FITS[table])
+        return digest(__version__, [self._stamp(source) for source in _RAW], used)
 
     def _forget(self, name: str) -> None:
         self.store.save(f"records/{name}", None)

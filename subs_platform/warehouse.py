@@ -10,7 +10,7 @@ from subs_platform import __version__
 from subs_platform.inputs.raw import Raw, as_read
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE_DAYS
 from subs_platform.marts import fits
-from subs_platform.marts.schemas import MODEL_MARTS, MODEL_STATUS, MONTHLY_METRICS, SCENARIO_MARTS
+from subs_platform.marts.schemas import DESK_MARTS, MODEL_MARTS, MODEL_STATUS, MONTHLY_METRICS
 from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Status
@@ -43,7 +43,7 @@ DERIVED = (
     MONTHLY_METRICS,
     *MODEL_MARTS.values(),
     EXPECTED_LEISURE,
-    *SCENARIO_MARTS,
+    *DESK_MARTS,
     REJECTED_ROWS,
     EXCLUDED_ROWS,
     ROW_COUNTS,

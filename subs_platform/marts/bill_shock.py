@@ -2,24 +2,18 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from subs_platform.inputs.schemas import CLEAN, CYCLES, SPELLS, USAGE_DAYS
 from subs_platform.inputs.scope import Scope
 from subs_platform.marts import bills
-from subs_platform.marts.blending import with_the_rest
 from subs_platform.models import bill_shock
 from subs_platform.models.arrays import Map
-from subs_platform.models.bill_shock import outlook
 from subs_platform.models.bill_shock.data import NAME
 from subs_platform.models.result import CannotFit, Fit, Status
 from subs_platform.settings import Settings
 from subs_platform.sql import script
 from subs_platform.store import Connection, Store, set_variables, value
-from subs_platform.tariffs import Scenario
 
 _ASSUMED_MONTHS = 12  # of experience, for an opening balance of unknown tenure
-why_not = outlook.why_not
 
 
 def read_data(con: Connection, store: Store, scope: Scope) -> tuple[bill_shock.Data, list[str]]:
@@ -55,19 +49,3 @@ def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, m
         return stop.as_fit(NAME)
     fit = bill_shock.fit(data, settings.bill_shock, seed=settings.seed, map=map)
     return replace(fit, notes=(*notes, *fit.notes))
-
-
-def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, map: Map) -> pd.DataFrame:
-    """The estimate, then a row per draw. Customers keep their discount on the fee."""
-    is_covered = base["customer_id"].isin(fit.state["customer_id"])
-    covered = base[is_covered].set_index("customer_id")
-    listed = covered["terms"].map(lambda plan: plan.fee).astype(float)
-    paid_share = (covered["price"] / listed).where(listed > 0, 1.0)
-    return with_the_rest(
-        outlook.means(fit, scenario, paid_share, map=map), is_covered, base, replayed, typical_from=0.9
-    )
-
-
-def details(fit: Fit, scenario: Scenario, settings: Settings) -> dict[str, pd.DataFrame]:
-    """Who is on which plan after a year."""
-    return {"plan_switching": outlook.switching(fit, scenario)}

@@ -45,9 +45,14 @@ def todays_menu(con: Connection) -> dict[str, Plan]:
     return {plan_id: Plan(plan_id=plan_id, fee=fee, cycle=cycle) for plan_id, fee, cycle in billed}
 
 
+def show_cycles(con: Connection) -> None:
+    """Show `con` the views billed_cycles, base and invoiced_cycles."""
+    con.execute(script("marts", "billed_cycles"))
+
+
 def with_terms(con: Connection, view: str) -> pd.DataFrame:
     """Add the `Plan` that each row is on: its version, at its own billing cycle."""
-    con.execute(script("marts", "billed_cycles"))
+    show_cycles(con)
     rows, listed = con.execute(f"from {view}").df(), versions(con)
     terms = np.empty(len(rows), object)
     for (plan_id, since, cycle), at in rows.groupby(["plan_id", "plan_version", "cycle"], dropna=False).indices.items():

@@ -9,7 +9,6 @@ from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE_DAYS
 from subs_platform.inputs.scope import Scope
 from subs_platform.marts import bills, fits
-from subs_platform.marts.blending import with_the_rest
 from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models import flat_rate
 from subs_platform.models.arrays import Map
@@ -18,11 +17,8 @@ from subs_platform.models.result import CannotFit, Fit, Status
 from subs_platform.settings import Settings
 from subs_platform.sql import script
 from subs_platform.store import Connection, Store, empty, set_variables, value
-from subs_platform.tariffs import Scenario
 
 _NAME = "flat_rate"
-_SAMPLED = 2000  # customers on whom the draws are evaluated
-why_not = flat_rate.outlook.why_not
 
 
 def read_data(con: Connection, settings: Settings, store: Store, scope: Scope) -> tuple[flat_rate.Data, list[str]]:
@@ -83,27 +79,6 @@ def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, m
         map=map,
     )
     return replace(fit, notes=(*notes, *fit.notes))
-
-
-def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, map: Map) -> pd.DataFrame:
-    """The estimate, then a row per draw. Customers of other plans are unaffected, and are replayed."""
-    point = flat_rate.evaluate(fit, scenario)
-    is_modelled = base["customer_id"].isin(point.index)
-    is_covered = is_modelled | (
-        (base["plan_id"] == fit.state["plan_id"]) & (base["terms"].map(lambda plan: plan.cycle == "month"))
-    )
-    listed = point["revenue"] / point["subscribers"].clip(lower=1e-300)
-    # Discounts and seats: what each would pay in full, over the list price that the model knows.
-    factor = replayed["revenue"][is_modelled].set_axis(base["customer_id"][is_modelled]) / listed
-
-    def mean(outcomes: pd.DataFrame) -> pd.Series:
-        return outcomes.assign(revenue=outcomes["revenue"] * factor.reindex(outcomes.index)).mean()
-
-    every = len(point) // _SAMPLED + 1
-    draws = [mean(flat_rate.evaluate(fit, scenario, draw, every=every)) for draw in range(len(fit.draws))]
-    centre, sampled = mean(point), mean(point[::every])
-    covered = pd.DataFrame([centre, *(draw - sampled + centre for draw in draws)])
-    return with_the_rest(covered, is_covered, base, replayed)
 
 
 def write_expected_leisure(con: Connection, settings: Settings, store: Store, scope: Scope) -> None:

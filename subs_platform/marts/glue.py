@@ -1,8 +1,4 @@
-"""The module that feeds each model.
-
-Each has `fit_model`. Those of demand models also have `why_not` and `answer` for scenarios, and may have `details`,
-which gives rows of other scenario marts by table name.
-"""
+"""The module that feeds each model. Each has `fit_model`."""
 
 from types import ModuleType
 

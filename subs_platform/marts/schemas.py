@@ -1,6 +1,6 @@
 """The marts that belong to no one model, and the list of all. Each always exists, and may be empty."""
 
-from subs_platform.marts.tables import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
+from subs_platform.marts.tables import bill_shock, customer_base, desk, flat_rate, quota_dynamics, type_mixture
 from subs_platform.marts.tables.columns import (
     EXTRAPOLATED,
     MODEL,
@@ -58,7 +58,7 @@ ESTIMATES = mart(
 )
 COUNTERFACTUAL_PRICES = mart(
     "counterfactual_prices",
-    "The best prices that each fitted model finds. A weak one recommends none.",
+    "The best prices that each fitted model finds, and as the model recommended the desk's. A weak one has none.",
     [MODEL, Column("objective", "text", "What is maximised."), SEGMENT, PLAN],
     number("fee", "Money per cycle."),
     number("allowance", "Usage included per cycle."),
@@ -66,7 +66,7 @@ COUNTERFACTUAL_PRICES = mart(
     number("gain", "The gain over today's price, in money per month and present subscriber."),
     *interval("gain", "gain_"),
     EXTRAPOLATED,
-    Column("is_at_limit", "flag", "True if the search stopped at an end of fee_range."),
+    Column("is_at_limit", "flag", "True if the search stopped at an end of its range."),
 )
 SCENARIO_RESULTS = mart(
     "scenario_results",
@@ -106,7 +106,8 @@ SCENARIO_PAYBACK = mart(
     number("months", "Months, from the gain in profit where costs are given, and otherwise in revenue."),
     *interval("months"),
 )
-SCENARIO_MARTS = (SCENARIO_RESULTS, SCENARIO_GAPS, PLAN_SWITCHING, SCENARIO_PAYBACK)
+SCENARIO_MARTS = (SCENARIO_RESULTS, SCENARIO_GAPS, PLAN_SWITCHING, SCENARIO_PAYBACK, *desk.IMPACT_MARTS)
+DESK_MARTS = (*desk.SCORE_MARTS, *desk.RECOMMENDATION_MARTS, *SCENARIO_MARTS)
 OWN_MARTS: dict[str, tuple[Table, ...]] = {
     "customer_base": customer_base.MARTS,
     "flat_rate": flat_rate.MARTS,

@@ -4,26 +4,19 @@ import logging
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from subs_platform import __version__
 from subs_platform.inputs.scope import Scope
 from subs_platform.marts import fits, metered
-from subs_platform.marts.blending import with_the_rest
 from subs_platform.models import type_mixture
 from subs_platform.models.arrays import Map
-from subs_platform.models.bootstrap import interval
 from subs_platform.models.catalogue import skipped
 from subs_platform.models.result import CannotFit, Fit
-from subs_platform.models.type_mixture import outlook
 from subs_platform.models.type_mixture.data import NAME
 from subs_platform.models.type_mixture.fitting import SolvedTypes
 from subs_platform.models.type_mixture.grid import Candidates
 from subs_platform.settings import Settings
 from subs_platform.store import Connection, Store, replacing
-from subs_platform.tariffs import Scenario
-
-why_not = outlook.why_not
 
 
 def _path(store: Store) -> Path:
@@ -69,36 +62,3 @@ def fit_model(con: Connection, settings: Settings, store: Store, scope: Scope, m
     return type_mixture.fit(
         data, settings.type_mixture, fee_range=fee_range, solved=solved, seed=settings.seed, map=map
     )
-
-
-def answer(fit: Fit, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, map: Map) -> pd.DataFrame:
-    """Each plan's types stand for those who hold it today, with the discounts that they have."""
-    found = outlook.population(fit)
-    outcomes, studied = (
-        found.under(scenario, map)[outlook.MEASURES],
-        {found.market.held[at]: at for at in set(found.held)},
-    )
-    held = base["terms"].map(id).map({id(plan): studied.get(plan) for plan in _distinct(base["terms"])})
-    is_covered = held.notna() & (base["seats"] == 1) & ~base["customer_id"].duplicated(keep=False)
-    means = np.zeros((found.weights.shape[0], len(outlook.MEASURES)))
-    for at, rows in base[is_covered].groupby(held):
-        paid_share = rows["price"].sum() / listed if (listed := rows["list_price"].sum()) else 1.0
-        revenue = (outcomes["revenue"] - outcomes["overage_revenue"]) * paid_share + outcomes["overage_revenue"]
-        own = found.weights[:, found.held == at]
-        totals = own @ outcomes.assign(revenue=revenue)[found.held == at].to_numpy()
-        means += totals / own.sum(axis=1)[:, None] * len(rows) / is_covered.sum()
-    return with_the_rest(pd.DataFrame(means, columns=outlook.MEASURES), is_covered, base, replayed, typical_from=0.9)
-
-
-def _distinct(terms: pd.Series) -> pd.Series:
-    return terms[~terms.map(id).duplicated()]
-
-
-def details(fit: Fit, scenario: Scenario, settings: Settings) -> dict[str, pd.DataFrame]:
-    found, rows = outlook.population(fit), []
-    choices = found.under(scenario)
-    for from_plan, members in (("(all)", choices), *choices.groupby("plan_id")):
-        for to_plan, movers in members.groupby("new_plan_id"):
-            share = found.weights[:, movers.index].sum(axis=1) / found.weights[:, members.index].sum(axis=1)
-            rows.append((from_plan, to_plan, share[0], *(float(end) for end in interval(share[0], share[1:]))))
-    return {"plan_switching": pd.DataFrame(rows, columns=["from_plan", "to_plan", "share", "lower", "upper"])}

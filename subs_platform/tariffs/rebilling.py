@@ -17,6 +17,7 @@ def rebill(base: pd.DataFrame, today: Menu, scenario: Scenario) -> pd.DataFrame:
     Customers keep their discount and any old terms that the scenario leaves alone. Those whose plan is
     dropped take the cheapest that is on sale.
     """
+    scenario = scenario.for_existing(today)
     menu = scenario.menu(today)
     base = base.assign(seats=base.get("seats", 1.0), terms=base.get("terms", base["plan_id"].map(today)))
     parts = []

@@ -9,6 +9,9 @@ from subs_platform.errors import InputError
 from subs_platform.tariffs.plans import Menu, Money, Plan
 
 CURRENT = "current"
+_BETTER = dict.fromkeys(("fee", "overage_price", "round_up"), -1) | dict.fromkeys(
+    ("allowance", "speed", "free_off_peak", "free_in_network", "rollover", "overage_unit"), 1
+)
 
 
 class PlanChange(BaseModel):
@@ -59,6 +62,13 @@ class MonthEndPass(_Promotion):
     fee: Money = Field(description="The price of the pass.")
 
 
+def _way(term: str, old: Any, new: Any) -> int:
+    """1 if a new value is better for the customer, -1 if it is worse, and 0 if that depends."""
+    if term not in _BETTER or old is None or new is None:
+        return 0
+    return _BETTER[term] if new > old else -_BETTER[term]
+
+
 class Scenario(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -69,11 +79,35 @@ class Scenario(BaseModel):
     alerts: bool = Field(False, description="Customers are told when they reach their allowance.")
     overage_discount: OverageDiscount | None = Field(None, description="A promotion: `{ rate = 0.5, below = 0.1 }`.")
     month_end_pass: MonthEndPass | None = Field(None, description="A promotion: `{ days = 4, fee = 10 }`.")
+    keep_existing: bool = Field(
+        False, description="Existing customers keep their terms where the change is worse for them."
+    )
     capital_cost: Money | None = Field(None, description="What it costs up front, per member of today's base.")
 
     @property
     def has_promotion(self) -> bool:
         return bool(self.overage_discount or self.month_end_pass)
+
+    def for_existing(self, today: Menu) -> "Scenario":
+        """What today's customers meet. With `keep_existing`, terms that are partly worse become a plan to choose."""
+        if not self.keep_existing:
+            return self
+        changes = []
+        for change in self.plans:
+            if change.provider or change.plan_id not in today:
+                changes.append(change)
+            elif not change.drop:
+                old = today[change.plan_id].model_dump()
+                ways = {
+                    _way(name, old[name], new) for name, new in self.menu(today)[change.plan_id] if new != old[name]
+                }
+                if ways == {1}:
+                    changes.append(change)
+                elif ways - {-1}:
+                    changes.append(
+                        PlanChange.model_validate(old | change.terms | {"plan_id": f"{change.plan_id} (new)"})
+                    )
+        return self.model_copy(update={"plans": tuple(changes), "keep_existing": False})
 
     def menu(self, today: Menu) -> dict[str, Plan]:
         """Our plans under the scenario."""

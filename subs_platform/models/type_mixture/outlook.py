@@ -30,6 +30,7 @@ class Population:
     held: Ints
     weights: sparse.csr_array
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _solved: dict[int, solver.Solved] = field(default_factory=dict)  # by plan held
 
     def pack(self) -> dict[str, Any]:
         weights = {"data": self.weights.data.round(9), "indices": self.weights.indices, "indptr": self.weights.indptr}
@@ -47,6 +48,12 @@ class Population:
             raise InputError("draw", f"this fit has {self.weights.shape[0] - 1} draws", "Raise the option bootstrap")
         return self.weights[[0 if draw is None else draw + 1]].toarray()[0]
 
+    def first_draws(self, draws: int) -> "Population":
+        """With only the types that the estimate and these draws have."""
+        weights = self.weights[: draws + 1]
+        kept = np.unique(weights.indices)
+        return Population(self.market, self.types[kept], self.held[kept], weights[:, kept])
+
     def under(self, scenario: Scenario, map: Map = map) -> pd.DataFrame:
         """Each type's choice and `MEASURES`. Every draw shares them, so the latest few are kept."""
         if (key := repr(scenario.plans)) not in self._answers:
@@ -62,7 +69,9 @@ class Population:
             # Their own plan comes first, to win ties.
             plans = list(dict.fromkeys([plan for plan in (changed(held, scenario), *on_sale) if plan]))
             offers = [self.market.offer(plan) for plan in plans]
-            net, found = solver.compare(self.types[rows], offers, np.zeros(len(rows)), map)
+            net, found = solver.compare(
+                self.types[rows], offers, np.zeros(len(rows)), map, self._solved.setdefault(at, {})
+            )
             net, found = np.pad(net, [(0, 0), (0, 1)]), np.pad(found, [(0, 0), (0, 1), (0, 0)])  # no plan at all
             choice = net.argmax(axis=1)
             _, _, usage, overage = found[np.arange(len(rows)), choice].T

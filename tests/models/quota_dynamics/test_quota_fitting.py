@@ -143,8 +143,8 @@ def test_awkward_users_are_counted_with_their_reason_and_stop_nobody():
         "has no overage price",
         "has no whole cycle",
     ]
-    assert set(users["behaviour"].iloc[:7]) == {"undetermined"}
-    assert users["eta"].iloc[[0, 1, 2, 4, 5, 6]].isna().all() and users["mu"].iloc[7:].notna().all()
+    assert set(users["behaviour"].iloc[[0, 1, 2, 4, 5, 6]]) == {"undetermined"}
+    assert users["eta"].iloc[[0, 1, 2, 4, 5, 6]].isna().all() and users["mu"].iloc[2:].drop("u000006").notna().all()
     assert any("constant usage" in note for note in fit.notes)
 
 

@@ -9,13 +9,13 @@ from subs_platform.models import quota_dynamics
 from subs_platform.models.quota_dynamics import likelihood_kernels, month_kernels, published, value_kernels
 from subs_platform.models.quota_dynamics.published_kernels import utility_terms
 
-SHOCKS = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+SHOCKS = stats.norm.ppf((np.arange(600) + 0.5) / 600)
 users = st.tuples(st.floats(1, 10), st.floats(1, 6), st.floats(0.5, 15))
 
 
 def plain_values(mu, sigma, pain, quota, days, discount):
     """Equations (4) and (5) by search over a grid of usage. Returns the grid of quota left, and values by day."""
-    left, used = np.linspace(0, quota, 61), np.linspace(0, mu + 4 * sigma, 500)
+    left, used = np.linspace(0, quota, 61), np.linspace(0, mu + 4 * sigma, 350)
     values = [np.zeros(len(left))]
     for _ in range(days):
         ahead = discount * np.interp(left[:, None] - used, left, values[-1]) - pain * (used - left[:, None]).clip(0)
@@ -71,7 +71,7 @@ def test_the_likelihood_gives_back_the_shocks_that_a_plain_solver_acted_on(disco
     low, high = likelihood_kernels.shock_ranges(theta, days, np.ones(1), discount, grid, 0.005).T
     assert ((low < shocks + 0.06) & (shocks - 0.06 < high)).all()
     assert np.isinf(low).sum() == (chosen == 0).sum() > 0
-    assert np.median(high - low) < 0.02
+    assert (high - low)[(chosen > 0) & (np.abs(chosen - 8) > 0.01)].max() < 0.02
 
 
 def test_a_pass_is_bought_as_equation_15_says():

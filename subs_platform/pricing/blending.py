@@ -21,3 +21,15 @@ def with_the_rest(
     blended = covered * (1 - others["subscribers"]) + others
     blended["consumer_surplus"] = covered["consumer_surplus"] if is_covered.mean() >= typical_from else np.nan
     return blended
+
+
+def as_billed(listed: pd.DataFrame, is_covered: pd.Series, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
+    """`listed` has list-price outcomes by row of `base`. Customers keep their discount, and the rest are replayed."""
+    found = listed[["subscribers", "revenue", "overage_revenue"]].set_axis(base.index)
+    paid_share = (base["price"] / base["list_price"]).where(base["list_price"] > 0).fillna(1.0)
+    found["revenue"] = (found["revenue"] - found["overage_revenue"]) * paid_share + found["overage_revenue"]
+    return found.where(is_covered, replayed[found.columns], axis=0)
+
+
+def has_one_seat(base: pd.DataFrame) -> pd.Series:
+    return (base["seats"] == 1) & ~base["customer_id"].duplicated(keep=False)

@@ -1,0 +1,54 @@
+"""`flat_rate` answers for the monthly customers of one plan."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from subs_platform.models import flat_rate
+from subs_platform.pricing.advisers import Adviser, Answering
+from subs_platform.pricing.blending import with_the_rest
+from subs_platform.tariffs import Plan, Scenario
+
+_SAMPLED = 400  # customers on whom the draws are evaluated
+
+
+class FlatRate(Adviser):
+    def why_not(self, scenario: Scenario) -> str | None:
+        return flat_rate.outlook.why_not(self.fit, scenario)
+
+    def _is_covered(self, base: pd.DataFrame) -> pd.Series:
+        is_on_it = (base["plan_id"] == self.fit.state["plan_id"]) & base["terms"].map(
+            lambda plan: plan.cycle == "month"
+        )
+        return is_on_it | base["customer_id"].isin(self.fit.state["base"]["customer_id"])
+
+    def answer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
+        point = flat_rate.evaluate(self.fit, scenario)
+        is_modelled = base["customer_id"].isin(point.index)
+        listed = point["revenue"] / point["subscribers"].clip(lower=1e-300)
+        # Discounts and seats: what each would pay in full, over the list price that the model knows.
+        paid = replayed["revenue"][is_modelled].set_axis(base["customer_id"][is_modelled])
+        factors = np.where(point.columns == "revenue", (paid.reindex(point.index) / listed).to_numpy()[:, None], 1.0)
+        every = len(point) // _SAMPLED + 1
+        draws = [
+            flat_rate.evaluate(self.fit, scenario, draw, every=every) for draw in range(len(self.fit.state["draws"]))
+        ]
+        centre, sampled = (point * factors).mean(), (point * factors)[::every].mean()
+        covered = pd.DataFrame([centre, *((draw * factors[::every]).mean() - sampled + centre for draw in draws)])
+        return with_the_rest(covered, self._is_covered(base), base, replayed)
+
+    def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
+        stays = flat_rate.evaluate(self.fit, scenario)["subscribers"]
+        return replayed.mul(
+            base["customer_id"].map(stays).fillna(stays.mean()).where(self._is_covered(base), 1.0), axis=0
+        )
+
+    def sketch(self, draws: int, base: pd.DataFrame) -> Answering:
+        customers = pd.DataFrame(self.fit.state["base"])
+        some = customers[customers["customer_id"].isin(base["customer_id"])].to_dict("list")
+        state = {**self.fit.state, "base": some, "draws": self.fit.state["draws"][:draws]}
+        return FlatRate(replace(self.fit, state=state)).answer
+
+    def reach(self, today: Plan, term: str) -> tuple[float, float]:
+        return tuple(self.fit.diagnostics["supported_prices"])

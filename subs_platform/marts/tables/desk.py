@@ -1,0 +1,164 @@
+"""The marts of the pricing desk."""
+
+from subs_platform.marts.tables.columns import (
+    CUSTOMER,
+    EXTRAPOLATED,
+    MODEL,
+    PLAN,
+    SCENARIO,
+    SEGMENT,
+    count,
+    interval,
+    mart,
+    number,
+)
+from subs_platform.tables import Column
+
+_GAIN = number("gain", "In the objective, per member of today's base: money per month, or for customer_value in all.")
+_CHURN = number("churn", "The share of subscribers lost beside today's menu, on average over the next year.")
+_CHANCE = number("chance_of_loss", "The chance of doing worse than today, if the models' assumptions hold.")
+_MENU = Column("scenario", "text", "The menu, as a scenario in JSON.")
+_ARM, _FEE = Column("test_arm", "text", "The arm."), number("fee", "Money per month.")
+_CHANGE = (number("change", "The difference from current."), *interval("change", "change_"))
+_RESPONSE = Column("model", "text", "Whose response it assumes: recommended, or rebill for none. Null for current.")
+_IMPACT = (
+    number("bill_change", "The change in the expected monthly bill of those who stay."),
+    number("subscribers_change", "The change in the chance of being subscribed."),
+    number("revenue_change", "The change in expected monthly revenue, leavers counting as zero."),
+)
+MODEL_SCORES = mart(
+    "model_scores",
+    "How well each model predicts the same held-out customers' last cycle and a past price change, and its weight.",
+    [MODEL],
+    Column("status", "text", "As in model_status."),
+    number("weight", "Its share in recommended. Only a fitted model has any."),
+    count("customers", "The held-out customers."),
+    number("usage_error", "The mean absolute error in their usage. For rebill, that of the cycle before."),
+    number("overage_error", "The same in their overage, in money."),
+    Column("past_change", "text", "The change of price."),
+    number("predicted_change", "The relative change in that plan's revenue that the model gives."),
+    number("actual_change", "The one that followed."),
+)
+SCORE_MARTS = (
+    MODEL_SCORES,
+    mart(
+        "price_test_results",
+        "What a randomised test of fees in billing shows.",
+        [PLAN],
+        Column("status", "text", "fitted, weak or not_identified."),
+        Column("reason", "text", "Why."),
+        Column("remedy", "text", "What would help."),
+        number("elasticity", "The percent change in subscribers over a year per percent change in the fee."),
+        number("std_error", "Its standard error."),
+        *interval("elasticity"),
+    ),
+)
+RECOMMENDATION = mart(
+    "recommendation",
+    "One row: what to charge. The terms are in counterfactual_prices, under the model recommended.",
+    [Column("decision", "text", "change, keep (today's prices) or cannot_tell.")],
+    Column("reason", "text", "Why, and which models it rests on."),
+    Column("objective", "text", "What is maximised."),
+    _GAIN,
+    *interval("gain", "gain_"),
+    count("customers", "The members of today's base."),
+    _CHANCE,
+    _CHURN,
+    number("break_even_churn", "The further share of subscribers whose loss would undo the monthly gain."),
+    Column("sees_leaving", "flag", "False if a model behind it lets nobody leave over price."),
+    number("largest_bill_increase", "The largest rise in a bill at its last cycle's usage, as a share."),
+    EXTRAPOLATED,
+    _MENU,
+)
+RECOMMENDATION_MARTS = (
+    RECOMMENDATION,
+    mart(
+        "price_frontier",
+        "The menus searched that no other beats on both gain and churn, from the search's sample and draws.",
+        [_CHURN],
+        _GAIN,
+        _CHANCE,
+        Column("is_allowed", "flag", "False if it passes max_churn or max_bill_increase."),
+        _MENU,
+    ),
+    mart(
+        "price_curve",
+        "The effect of scaling one term of every plan, from the search's sample and draws.",
+        [
+            Column("term", "text", "fee, or overage_price where fees cannot be weighed."),
+            number("factor", "1 is today."),
+        ],
+        _GAIN,
+        *interval("gain", "gain_"),
+        _CHURN,
+        number("rebill_change", "The change in monthly revenue per customer if nobody responded."),
+        EXTRAPOLATED,
+    ),
+    mart(
+        "price_test_plan",
+        "Where the data cannot weigh a fee, the randomised test that would.",
+        [_ARM],
+        PLAN,
+        _FEE,
+        count("customers", "Existing customers to put in the arm."),
+        count("months", "How long to run it."),
+        number("precision", "The expected half-width of the 95% interval of the elasticity."),
+        number("revenue_at_risk", "Money lost during the test if the elasticity is -2."),
+    ),
+    mart("price_test_arms", "Customers drawn at random for that test.", [CUSTOMER], _ARM, PLAN, _FEE),
+)
+IMPACT_MARTS = (
+    mart(
+        "revenue_bridge",
+        "The parts of each change in revenue, in money per member of today's base and month.",
+        [SCENARIO, MODEL],
+        number("price_effect", "Last cycle's usage at the new prices."),
+        number("usage_effect", "Overage and passes beyond that, as customers respond."),
+        number("switching_effect", "The fees of other plans, for those who move to them."),
+        number("leavers_effect", "The new bills of those who leave over the change, or who stay because of it."),
+    ),
+    mart(
+        "scenario_customers",
+        "Who pays more or less, by rebill and by recommended.",
+        [SCENARIO, MODEL, CUSTOMER, Column("subscription_id", "text", "The subscription.")],
+        PLAN,
+        number("bill", "The expected monthly bill on today's menu."),
+        *_IMPACT,
+    ),
+    mart(
+        "scenario_segments",
+        "The means of scenario_customers by plan, and by each trait with up to 12 values.",
+        [SCENARIO, MODEL, SEGMENT],
+        count("subscriptions", "The rows averaged."),
+        number("pay_more", "The share whose expected bill rises by over 0.5%."),
+        number("pay_less", "The share whose expected bill falls by as much."),
+        *_IMPACT,
+    ),
+    mart(
+        "company_value",
+        "The value of present and future customers. docs/pricing.md defines each measure.",
+        [
+            SCENARIO,
+            Column("measure", "text", "Such as total_value, lifetime_value_first_time or break_even_signup_loss."),
+        ],
+        _RESPONSE,
+        number("estimate", "Money, customers, months or a share, as the measure says."),
+        *interval("estimate"),
+        *_CHANGE,
+        Column("basis", "text", "Whether values are of revenue or of profit."),
+        Column("assumptions", "text", "What it takes for granted."),
+    ),
+    mart(
+        "scenario_forecast",
+        "Subscribers and revenue of present and future customers, by month.",
+        [
+            SCENARIO,
+            Column("measure", "text", "subscribers or revenue."),
+            Column("period_end", "date", "The month's last day."),
+        ],
+        _RESPONSE,
+        number("estimate", "Customers, or money in the month."),
+        *interval("estimate"),
+        *_CHANGE,
+    ),
+)

@@ -1,0 +1,39 @@
+"""Scenarios from the command line and the launchpad."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from subs_platform.errors import InputError
+from subs_platform.tariffs.scenarios import CURRENT, Scenario
+
+
+def checked(given: Iterable[Mapping[str, Any]], taken: Iterable[str] = ()) -> list[Scenario]:
+    scenarios, names = [], {CURRENT, *taken}
+    for each in given:
+        place = f"scenario {each.get('name', '')!r}"
+        try:
+            scenarios.append(Scenario.model_validate(each))
+        except ValidationError as errors:
+            first = errors.errors()[0]
+            cause = f"{first['loc'][0]} {first['msg'].removeprefix('Value error, ').removeprefix('Input ')}"
+            raise InputError(place, cause, "Correct it; docs/reference.md lists every term") from None
+        if scenarios[-1].name in names:
+            raise InputError(place, "its name is taken", "Give it another")
+        names.add(scenarios[-1].name)
+    return scenarios
+
+
+def from_options(terms: Iterable[str], drop: Iterable[str], **others: bool) -> Scenario:
+    plans: dict[str, dict[str, Any]] = {plan_id: {"drop": True} for plan_id in drop}
+    for text in terms:
+        name, equals, value = text.rpartition("=")
+        plan_id, dot, term = name.rpartition(".")
+        if not (equals and dot):
+            raise InputError(f"--set {text}", "it is not PLAN.TERM=VALUE", "Write it like basic.fee=45")
+        try:
+            plans.setdefault(plan_id, {})[term] = value if term in ("cycle", "provider") else float(value)
+        except ValueError:
+            plans[plan_id][term] = value
+    return checked([{"name": "asked", "plans": [{"plan_id": name} | own for name, own in plans.items()]} | others])[0]
