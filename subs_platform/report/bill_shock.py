@@ -18,7 +18,7 @@ _MAIN = {
     "consideration": "The chance of reconsidering one's plan in a month",
     "price_sensitivity": "The share of usage given up, per unit of money on its price",
 }
-_RATES = ("first_choice", "switching", "leaving", "zero_usage", "overage_frequency")
+_RATES = ("first_choice", "switching", "leaving", "zero_usage", "overage_frequency", "near_allowance")
 
 
 def _change(row: pd.Series) -> str:

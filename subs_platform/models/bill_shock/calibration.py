@@ -28,6 +28,7 @@ def _observed(panel: Panel) -> pd.DataFrame:
         "peak": usage[:, 0],
         "off_peak": usage[:, 1],
         "overage": overage(panel, panel.rows["offer"]),
+        "allowance": panel.terms()[1],
     }
     return panel.rows[["plan_id", "event"]].assign(**columns, before=near[:, 0], after=near[:, 1])
 
@@ -86,6 +87,7 @@ def _simulated(found: Estimate, seed: int) -> pd.DataFrame:
         "peak": outcomes[PEAK_USAGE],
         "off_peak": outcomes[USAGE] - outcomes[PEAK_USAGE],
         "overage": outcomes[OVERAGE],
+        "allowance": np.array(offers, float)[lived.offer, 1],
         "before": paths.taste[..., 0] * (1 - paths.inside[..., 0]) * outcomes[SERVED],
         "after": near * np.where(np.array(offers, float)[lived.offer, 3], 1.0, outcomes[SERVED]),
     }
@@ -105,6 +107,12 @@ def _ratios(rows: pd.DataFrame, panel: Panel, edges: Floats) -> Iterator[tuple[s
     yield "zero_usage", ALL, peak <= 0, is_known
     yield "overage_frequency", ALL, rows["overage"] > 0, is_known
     yield "overage_revenue", ALL, rows["overage"], is_known
+    # Customers who watch their balance bunch at the allowance.
+    yield "near_allowance", ALL, (peak / rows["allowance"]).between(0.9, 1.1), is_known
+    # Growth after joining would pass for a first guess that was too low.
+    place = rows["customer"][is_known].groupby(rows["customer"]).rank(method="first")
+    from_middle = (place - place.groupby(rows["customer"]).transform("mean")).reindex(rows.index)
+    yield "usage_growth", ALL, peak * (from_middle > 0), peak * (from_middle < 0)
     by_customer = peak.groupby(rows["customer"])
     swing, level = by_customer.diff().abs(), by_customer.transform("mean")
     for name, is_in in (

@@ -20,7 +20,8 @@ _FEWEST_CUSTOMERS, _FEWEST_SWITCHES = 50, 5
 _MAIN = {"overconfidence": 0.25, "price_sensitivity": 0.25, "consideration": 0.3}  # the largest relative errors
 _SURE = 4.0  # standard errors
 # How far a prediction may be from what was observed, as a share of the larger.
-_CLOSE = {"usage": 0.1, "overage_revenue": 0.2, "overage_frequency": 0.2, "switching": 0.35, "monthly_swing": 0.2}
+_CLOSE = {"usage": 0.1, "usage_growth": 0.1, "switching": 0.35}
+_CLOSE |= dict.fromkeys(("overage_revenue", "overage_frequency", "near_allowance", "monthly_swing"), 0.2)
 _OTHER_MODELS = "Rely on type_mixture or quota_dynamics for this business."
 _MORE_DATA = "Supply more customers or months, or fix it under [bill_shock]."
 _FIX_SENSITIVITY = "Fix it with fixed = { price_sensitivity = ... } under [bill_shock]"
@@ -162,6 +163,7 @@ def notes(panel: Panel, found: Estimate) -> Iterator[str]:
         yield f"Dropped from the complete model, as the data do not support them: {', '.join(parts)}."
     if not structure.leaving:
         yield "Leaving is not clearly tied to value for money, so scenarios hold it at its past rate at any price."
+    yield "Customers are taken to reconsider as rarely after a price rise as before, so its gain is an upper bound."
     if found.panel.customers < panel.customers:
         yield f"Fitted on a random {found.panel.customers:,} of {panel.customers:,} customers. All are scored."
     if skipped := sorted({f"{plan.plan_id} ({obstacle(plan)})" for plan in panel.catalogue.plans if obstacle(plan)}):

@@ -115,8 +115,10 @@ def _calibrated(
         return replace(market, parameters=market.parameters._replace(logit_weight=point[0]), cost_per_unit=point[1])
 
     def distance(point: tuple[float, float]) -> float:
-        menu = competition.settle(replace(at(point), people=1024), observed.mean(0), rounds=12)[0]
-        return float(np.sqrt(np.mean(((menu - observed) / typical) ** 2)))
+        menu = competition.settle(small := replace(at(point), people=1024), observed.mean(0), rounds=12)[0]
+        squares = (((menu - observed) / typical) ** 2).mean((0, 2))
+        # Profit hardly depends on a plan that few take, so the search leaves its terms almost anywhere.
+        return float(np.sqrt(np.average(squares, weights=small.outcomes(menu)[0] + 1e-12)))
 
     tried = {(weight, cost): np.nan} if weight and cost is not None else {}
     weights, costs = [each / market.units.money for each in _WEIGHTS], [each * unit_cost for each in _COSTS]

@@ -200,6 +200,23 @@ def test_usage_of_another_shape_is_never_vouched_for():
 
 
 @pytest.mark.parametrize(
+    ("unlike", "sign"), [({"attention": 0.5}, "near allowance"), ({"growth": 20.0}, "usage growth")]
+)
+def test_customers_who_watch_their_balance_or_use_ever_more_are_noticed(unlike, sign):
+    fit = bill_shock.fit(Data(*plain.customers(500, 8, seed=3, **unlike)), QUICK)
+    assert fit.status == Status.WEAK and sign in fit.reason, fit.reason
+
+
+def test_customers_who_joined_before_the_data_still_show_their_overconfidence():
+    cycles, plans = plain.customers(500, 12, seed=4, consideration=0.15)
+    later = cycles[cycles["cycle_start"] >= "2023-05"].assign(prior_months=4)
+    fit = bill_shock.fit(Data(later, plans), QUICK.model_copy(update={"bootstrap": 2}))
+    row = fit.estimates.set_index("parameter").loc["overconfidence"]
+    assert fit.status == Status.WEAK and "joined before" in fit.reason
+    assert abs(row["estimate"] - plain.TRUTH["overconfidence"]) < 3 * row["std_error"] < 0.2
+
+
+@pytest.mark.parametrize(
     ("change", "status", "reason"),
     [
         (
