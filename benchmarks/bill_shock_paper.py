@@ -59,9 +59,9 @@ def main() -> None:
         print(f"Column {column + 1}: shares off by at most {gaps[0]:.1f} points; other rows by {gaps[1]} %")
     competition.best_response(market_of(0), START, market_of(0).rival_odds(START), 1)  # compiles
     for column in (0, 1):
-        started = time.perf_counter()
+        started = time.process_time()
         found = competition.solve(market := market_of(column), START)
-        print(f"Column {column + 1}: {found.status} in {time.perf_counter() - started:.0f} s. {found.reason}")
+        print(f"Column {column + 1}: {found.status} in {time.process_time() - started:.0f} CPU s. {found.reason}")
         print(f"  ours {found.menu.ravel()}\n  paper {np.ravel(TABLE_18[column][0])}")
         print(f"  Differential evolution gains {outside_gain(market, found.menu):.2%}", flush=True)
 

@@ -25,16 +25,23 @@ from subs_platform.models.bill_shock.thresholds import TAIL, respond, served
 from subs_platform.tariffs import Scenario
 
 DESIGNS = {"complete": bill_shock.Design(), "one band": bill_shock.Design(bands=False, networks=False, rivals=False)}
+SCENARIOS = (
+    Scenario(name="current"),
+    Scenario(name="alerts", alerts=True),
+    Scenario(name="one plan changed", plans=[{"plan_id": "small", "allowance": 450}]),
+    Scenario(name="one added", plans=[{"plan_id": "new", "fee": 50, "allowance": 900, "overage_price": 0.2}]),
+)
 
 
 def whole_fit(design: str) -> str:
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         fit = bill_shock.fit(bill_shock.simulate(DESIGNS[design]).data, map=pool.map)
-        stored, started = Fit.from_json(fit.to_json()), time.perf_counter()
-        outlook.means(stored, Scenario(name="alerts", alerts=True), map=pool.map)
-    return (
-        f"{fit.status}, point fit {fit.seconds:.0f} s, a scenario with its draws {time.perf_counter() - started:.1f} s"
-    )
+        stored, seconds, busy = Fit.from_json(fit.to_json()), [], time.process_time()
+        for scenario in SCENARIOS:
+            started = time.perf_counter()
+            outlook.means(stored, scenario, map=pool.map)
+            seconds.append(f"{scenario.name} {time.perf_counter() - started:.1f} s")
+    return f"{busy:.0f} CPU s, {fit.status}, point fit {fit.seconds:.0f} s. With their draws: {', '.join(seconds)}"
 
 
 def solve_afresh(p: Parameters, grid: Grid) -> None:
@@ -67,8 +74,8 @@ def evaluation(design: str, is_afresh: bool) -> tuple[float, float]:
         Likelihood(panel, Proposal.rough(panel, p), 2, 0, map).by_customer(p)
         likelihood = Likelihood(panel, Proposal.rough(panel, p), 400, 0, map)
         lookup._solve.cache_clear()
-        started = time.perf_counter()
-        return float(likelihood.by_customer(p).sum()), time.perf_counter() - started
+        started = time.process_time()
+        return float(likelihood.by_customer(p).sum()), time.process_time() - started
 
 
 def main(*parts: str) -> None:
@@ -82,7 +89,7 @@ def main(*parts: str) -> None:
             afresh = measured(evaluation, design, True)[0]
             del os.environ["NUMBA_CACHE_DIR"]
         print(
-            f"{design}: {ours[1]:.2f} s against {afresh[1]:.1f} s afresh, {afresh[1] / ours[1]:.0f} times as fast. "
+            f"{design}: {ours[1]:.2f} CPU s against {afresh[1]:.1f} afresh, {afresh[1] / ours[1]:.0f} times as fast. "
             f"The log-likelihoods differ by {ours[0] - afresh[0]:.2f} in {afresh[0]:.0f}.",
             flush=True,
         )

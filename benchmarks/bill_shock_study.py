@@ -1,9 +1,10 @@
 """Does bill_shock recover simulated truth, with errors that match its standard errors?
 
-Usage: python benchmarks/bill_shock_study.py complete|plain [replications] [draws]
+Usage: python benchmarks/bill_shock_study.py complete|plain|unlike [replications] [draws]
 
 `complete` is the package's own simulator at the paper's estimates. `plain` is the one-band simulator of the
-tests, which shares no code with the package. Each has 1,200 customers over 12 months.
+tests, which shares no code with the package. `unlike` adds to that what the model lacks, one thing
+at a time, with the true price sensitivity given. Each has 1,200 customers over 12 months.
 """
 
 import sys
@@ -19,6 +20,19 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from models.bill_shock import plain
 
 MAIN = ["overconfidence", "consideration", "price_sensitivity"]
+UNLIKE = (
+    {},
+    {"overconfidence": 1.0},
+    {"attention": 0.1},
+    {"attention": 0.3},
+    {"attention": 1.0},
+    {"growth": 4.0},
+    {"growth": 10.0},
+    {"drift": 40.0},
+    {"plan_noise": 2.0},
+    {"plan_noise": 6.0},
+    {"skew": 0.4},
+)
 
 
 def replication(design: str, draws: int, seed: int, pool: ThreadPoolExecutor) -> pd.DataFrame:
@@ -34,7 +48,21 @@ def replication(design: str, draws: int, seed: int, pool: ThreadPoolExecutor) ->
     return rows
 
 
+def unlike(replications: int, draws: int) -> None:
+    options = bill_shock.Options(
+        draws=draws, bootstrap=0, fixed={"price_sensitivity": plain.TRUTH["price_sensitivity"]}
+    )
+    for change in UNLIKE:
+        worlds = (plain.customers(1200, 12, 100 + seed, **change) for seed in range(replications))
+        fits = [bill_shock.fit(bill_shock.Data(*world), options) for world in worlds]
+        found = pd.concat(fit.estimates for fit in fits).groupby("parameter")["estimate"].mean()
+        shown = found.reindex([*MAIN[:2], "aggregate_bias"]).astype(float).round(3).tolist()
+        print(change, [str(fit.status) for fit in fits], shown, flush=True)
+
+
 def main(design: str = "complete", replications: str = "10", draws: str = "400") -> None:
+    if design == "unlike":
+        return unlike(int(replications), int(draws))
     with ThreadPoolExecutor(2) as pool:
         rows = pd.concat(replication(design, int(draws), 100 + seed, pool) for seed in range(int(replications)))
     error = rows["estimate"] - rows["truth"]

@@ -77,12 +77,13 @@ def rough(panel: Panel, fixed: dict[str, float], seed: int, map: Map) -> Estimat
     return _climbed(likelihood, found.parameters, fixed, 0.5, 15)
 
 
+def stages(draws: int) -> list[int]:
+    """A stop on the way saves steps at the full price."""
+    return [3 * FEW_DRAWS, draws] if draws > 6 * FEW_DRAWS else [draws]
+
+
 def refined(first: Estimate, fixed: dict[str, float], draws: int, seed: int) -> Estimate:
     panel, proposal, p, map = first.panel, first.likelihood.proposal, first.parameters, first.likelihood.map
-    if draws > 6 * FEW_DRAWS:  # a stop on the way saves steps at the full price
-        likelihood = Likelihood(panel, proposal, 3 * FEW_DRAWS, seed, map)
-        likelihood.adapt(p)
-        proposal, p = likelihood.proposal, _climbed(likelihood, p, fixed, 0.5, 8).parameters
     likelihood = Likelihood(panel, proposal, draws, seed, map)
     likelihood.adapt(p, 2)
     return _climbed(likelihood, p, fixed, 0.05, 15)

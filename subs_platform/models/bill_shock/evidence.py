@@ -54,14 +54,14 @@ def require_description(found: Estimate, fit: pd.DataFrame) -> None:
         reason = f"Expected usage does not explain which plans customers take ({p.mistakes:.0%} seem chosen at random)"
     elif "overconfidence" in stuck:
         reason = "No degree of overconfidence explains which plans customers take"
-    elif gross := _misfits(fit, 2.5):
+    elif gross := misfits(fit, 2.5):
         reason = f"It does not reproduce the data ({gross[0]})"
     else:
         return
     raise CannotFit(Status.NOT_IDENTIFIED, f"{reason}, so it tells nothing of these customers' beliefs.", _OTHER_MODELS)
 
 
-def _misfits(fit: pd.DataFrame, leniency: float = 1.0) -> list[str]:
+def misfits(fit: pd.DataFrame, leniency: float = 1.0) -> list[str]:
     gap = (fit["observed"] - fit["predicted"]).abs()
     allowed = (fit["measure"].map(_CLOSE) * fit[["observed", "predicted"]].max(axis=1)).mask(
         fit["measure"] == "first_choice", 0.1
@@ -117,11 +117,11 @@ def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> I
     for name, most in _MAIN.items():
         if errors.get(name, 0) > most:
             yield f"The estimate of {name} is imprecise.", _MORE_DATA
-    if misfits := _misfits(fit):
-        yield f"It does not reproduce the data: {'; '.join(misfits[:3])}.", _OTHER_MODELS
-    if found.peak.gain > 0.5:
+    if missed := misfits(fit):
+        yield f"It does not reproduce the data: {'; '.join(missed[:3])}.", _OTHER_MODELS
+    elif found.peak.gain > 0.5:
         yield "The search stopped short of the likelihood's peak.", "Raise draws, or fix some parameters."
-    if simulation_share(found) > 0.25:
+    elif simulation_share(found) > 0.25:
         yield "The simulation's own error is large.", "Raise draws under [bill_shock]."
     odd = (panel.counts["unavailable"] + panel.counts["dominated"]) / max(panel.counts["choices"], 1)
     if (unexplained := odd + (1 - odd) * p.mistakes) > 0.2:

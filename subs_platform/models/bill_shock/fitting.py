@@ -51,8 +51,11 @@ def _estimate(sample: Panel, options: Options, seed: int, map: Map) -> tuple[Est
         if not evidence.boundary_disagrees(again := calibration.compare(other, seed)):
             found, compared = other, again
     evidence.require_description(found, compared)
-    found = estimation.refined(found, options.fixed, options.draws, seed)
-    evidence.require_description(found, compared := calibration.compare(found, seed))
+    for draws in estimation.stages(options.draws):
+        found = estimation.refined(found, options.fixed, draws, seed)
+        evidence.require_description(found, compared := calibration.compare(found, seed))
+        if evidence.misfits(compared):  # which more draws would not mend
+            break
     return found, compared
 
 
@@ -95,6 +98,7 @@ def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFr
         | {
             "customers": panel.customers,
             "sample": found.panel.customers,
+            "draws": found.likelihood.normals.shape[-1],
             "cycles": int(panel.rows["usage"].notna().sum()),
             "never_best": evidence.never_best(found),
             "log_likelihood": found.peak.value,

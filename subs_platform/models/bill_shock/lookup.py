@@ -65,18 +65,17 @@ def build(listed: Sequence[Entry], p: Parameters, grid: Grid, alerts: bool = Fal
     sds = (tuple(peak_sd), tuple(np.sqrt(peak_sd**2 + 2 * shared + p.off_peak_noise_sd**2)))
     for index, entry in enumerate(listed):
         for offer in entry:
-            is_pooled = not offer.free_off_peak and offer.allowance > 0
             waived = p.in_network_belief * offer.free_in_network
             network = (waived, p.in_network_shock_sd) if waived else None
-            loss, served[index] = _solve(*offer[1:3], p.price_sensitivity, alerts, sds[is_pooled], network, grid)
+            loss, served[index] = _solve(*offer[1:3], p.price_sensitivity, alerts, sds[offer.is_pooled], network, grid)
             np.minimum(cost[index], loss + offer.fee, out=cost[index])
-            is_linear = not offer.free_off_peak and not is_pooled
+            is_linear = not offer.free_off_peak and not offer.is_pooled
             rate = free - surplus(offer.price, p.price_sensitivity, TAIL) if is_linear else 0.0
-            terms[index] = *offer, is_pooled / grid.step, rate, rate * waived
+            terms[index] = *offer, offer.is_pooled / grid.step, rate, rate * waived
     return Tables(cost, served, terms, grid.low, grid.step, free)
 
 
-@lru_cache(maxsize=256)  # most steps of a search leave most plans' tables as they were
+@lru_cache(maxsize=4096)  # most steps of a search, and most scenarios under each draw, leave most plans as they were
 def _solve(
     allowance: float,
     price: float,

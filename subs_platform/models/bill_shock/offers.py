@@ -27,6 +27,11 @@ class Offer(NamedTuple):
     free_off_peak: bool = True
     free_in_network: bool = False
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether both bands draw on one allowance."""
+        return not self.free_off_peak and self.allowance > 0
+
     def dominates(self, other: "Offer") -> bool:
         is_as_cheap = self.fee <= other.fee and self.price <= other.price and self.allowance >= other.allowance
         frees = self.free_off_peak >= other.free_off_peak and self.free_in_network >= other.free_in_network

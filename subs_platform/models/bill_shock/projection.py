@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from subs_platform.models.arrays import Floats, Ints
 from subs_platform.models.bill_shock import lookup
 from subs_platform.models.bill_shock.flow_kernels import holdings
-from subs_platform.models.bill_shock.lookup import Entry, Grid
+from subs_platform.models.bill_shock.lookup import Entry, Grid, Tables
 from subs_platform.models.bill_shock.offers import obstacle, offer_of
 from subs_platform.models.bill_shock.outcome_kernels import COST, OVERAGE, REVENUE, SURPLUS, USAGE, costs, outcomes
 from subs_platform.models.bill_shock.parameters import Parameters
@@ -30,6 +30,14 @@ def coarse(grid: Grid) -> Grid:
 def base_paths(state: State, p: Parameters, who: Ints, seed: int, months: int = MONTHS) -> Paths:
     first, later = standard_draws(len(who), months, seed)
     return live(p, state.structure, people_from(state.summaries[who], state.tenure[who], first, state.point, p), later)
+
+
+def _tables(entries: list[Entry], p: Parameters, grid: Grid, paths: Paths, alerts: bool) -> Tables:
+    """The fit's grid may span peak usage only, which is too short for a plan that counts both bands."""
+    if any(offer.is_pooled for entry in entries for offer in entry):
+        spans = ((paths.belief + paths.off_peak).max() - grid.low) / (grid.step * grid.size)
+        grid = grid._replace(size=grid.size * int(np.clip(np.ceil(spans), 1, 16)))
+    return lookup.build(entries, p, grid, alerts)
 
 
 class Projection(NamedTuple):
@@ -71,7 +79,7 @@ class Shop:
 
     def _outcomes(self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None) -> list[Floats]:
         people, count = len(paths.belief), len(self.twin) + len(self.on_sale)
-        tables = lookup.build(self.entries[:count], p, grid, self.alerts)
+        tables = _tables(self.entries[:count], p, grid, paths, self.alerts)
         slots = [np.zeros(people, np.int64) if held is None else held]
         slots += [np.full(people, entry) for entry in range(len(self.twin), count)]
         return [outcomes(tables, entry, paths, p.price_sensitivity, self.alerts) for entry in slots]
@@ -83,7 +91,7 @@ class Shop:
     def project(self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None) -> Projection:
         """Without `held` the people are new. Destinations are the slots, then rivals' plans, then no plan."""
         people, found = len(paths.belief), self._outcomes(p, grid, paths, held)
-        theirs = lookup.build(self.entries[len(self.twin) + len(self.on_sale) :], p, grid)  # without our alerts
+        theirs = _tables(self.entries[len(self.twin) + len(self.on_sale) :], p, grid, paths, alerts=False)
         cost = np.array([each[COST] for each in found])
         cost[0, slice(None) if held is None else self.is_withdrawn[held]] = np.inf
         rival_cost = np.array([costs(theirs, entry, paths) for entry in range(len(self.firm))]).reshape(

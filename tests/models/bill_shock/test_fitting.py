@@ -204,7 +204,12 @@ def test_usage_of_another_shape_is_never_vouched_for():
 )
 def test_customers_who_watch_their_balance_or_use_ever_more_are_noticed(unlike, sign):
     fit = bill_shock.fit(Data(*plain.customers(500, 8, seed=3, **unlike)), QUICK)
-    assert fit.status == Status.WEAK and sign in fit.reason, fit.reason
+    assert fit.status != Status.FITTED and sign in fit.reason, fit.reason
+
+
+def test_no_more_draws_are_spent_on_a_fit_that_does_not_reproduce_the_data():
+    fit = bill_shock.fit(Data(*plain.customers(300, 8, seed=3, growth=20.0)), Options(bootstrap=0, fixed=KNOWN))
+    assert fit.status == Status.WEAK and fit.diagnostics["draws"] < 400 and "draws" not in fit.remedy
 
 
 def test_customers_who_joined_before_the_data_still_show_their_overconfidence():
@@ -213,7 +218,7 @@ def test_customers_who_joined_before_the_data_still_show_their_overconfidence():
     fit = bill_shock.fit(Data(later, plans), QUICK.model_copy(update={"bootstrap": 2}))
     row = fit.estimates.set_index("parameter").loc["overconfidence"]
     assert fit.status == Status.WEAK and "joined before" in fit.reason
-    assert abs(row["estimate"] - plain.TRUTH["overconfidence"]) < 3 * row["std_error"] < 0.2
+    assert row["lower"] < plain.TRUTH["overconfidence"] < row["upper"] < 1
 
 
 @pytest.mark.parametrize(

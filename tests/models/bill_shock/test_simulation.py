@@ -22,3 +22,14 @@ def test_in_truth_alerts_cut_overage():
     world = simulate(Design(200, 6))
     change = world.truth(Scenario(name="alerts", alerts=True)) - world.truth(TODAY)
     assert change["overage_revenue"] < 0 < change["consumer_surplus"]
+
+
+def test_an_allowance_for_both_bands_curbs_those_who_are_sure_to_pass_it():
+    world = simulate(Design(200, 6, parameters={"off_peak_type_mean": 6000, "consideration": 0}))
+    ours = world.data.plans.query("provider.isna()")["plan_id"].unique()
+    terms = {"allowance": 2500, "overage_price": 0.1, "free_off_peak": False, "free_in_network": False}
+    capped, free = (
+        world.truth(Scenario(name="x", plans=[{"plan_id": name} | terms | change for name in ours]))["usage"]
+        for change in ({}, {"overage_price": 0})
+    )
+    assert capped / free == pytest.approx(1 - 0.1 * world.parameters["price_sensitivity"], rel=0.01)
