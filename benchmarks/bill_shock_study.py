@@ -60,11 +60,9 @@ def unlike(replications: int, draws: int) -> None:
         print(change, [str(fit.status) for fit in fits], shown, flush=True)
 
 
-def main(design: str = "complete", replications: str = "10", draws: str = "400") -> None:
-    if design == "unlike":
-        return unlike(int(replications), int(draws))
+def recovery(design: str, replications: int, draws: int) -> None:
     with ThreadPoolExecutor(2) as pool:
-        rows = pd.concat(replication(design, int(draws), 100 + seed, pool) for seed in range(int(replications)))
+        rows = pd.concat(replication(design, draws, 100 + seed, pool) for seed in range(replications))
     error = rows["estimate"] - rows["truth"]
     rows = rows.assign(
         within_15=error.abs() <= 0.15 * rows["truth"].abs(),
@@ -78,6 +76,13 @@ def main(design: str = "complete", replications: str = "10", draws: str = "400")
     scores = (error / rows["std_error"])[rows["truth"] != 0]
     print(f"Errors over standard errors, root mean square: {np.sqrt((scores**2).mean()):.2f}")
     print(f"Intervals that hold the truth: {rows['covered'][rows['truth'] != 0].mean():.1%}")
+
+
+def main(design: str = "complete", replications: str = "10", draws: str = "400") -> None:
+    if design == "unlike":
+        unlike(int(replications), int(draws))
+    else:
+        recovery(design, int(replications), int(draws))
 
 
 if __name__ == "__main__":

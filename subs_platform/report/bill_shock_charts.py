@@ -13,15 +13,10 @@ def overage_chart(biases: pd.DataFrame) -> Markup:
     axes, overage = _axes(), biases[biases["measure"] == "overage_revenue"]
     for alerts, colour, label in ((False, BLUE, "No alerts"), (True, ORANGE, "With alerts")):
         rows = overage[overage["alerts"] == alerts]
-        axes.bar(np.arange(len(rows)) + 0.38 * (alerts - 0.5), rows["estimate"], 0.38, color=colour, label=label)
-    names = [
-        words.label(name)
-        .replace(" of ", "\n")
-        .replace("No overconfidence", "No over-\nconfidence")
-        .replace("mean ", "mean\n")
-        for name in rows["customers"]
-    ]
-    axes.set_xticks(range(len(names)), names, fontsize=7)
+        axes.barh(np.arange(len(rows)) + 0.38 * (alerts - 0.5), rows["estimate"], 0.38, color=colour, label=label)
+    axes.set_yticks(range(len(rows)), rows["customers"].map(words.label))
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
     return _figure(axes, "A new customer's monthly overage, at today's prices")
 
 
@@ -31,4 +26,4 @@ def usage_chart(shares: pd.DataFrame) -> Markup:
     axes.plot(at + 0.5, shares["predicted"], "o-", color=INK, markersize=3, linewidth=1.2, label="Model")
     axes.set_xticks(at[::2], [words.digits(float(name.split()[0])) for name in shares["subset"][::2]])
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    return _figure(axes, "Share of months, by peak usage (the last bar holds all above)")
+    return _figure(axes, "Months by peak usage (last bar: all above)")

@@ -102,7 +102,7 @@ MARTS = (
             number("logit_weight", "Per unit of money: the higher, the more alike firms seem."),
             number("cost_per_unit", "Money per unit of peak usage."),
         ],
-        number("distance", "The root mean square of relative gaps in terms, by plans' shares. Null if both were given."),
+        number("distance", "Root mean square relative gap in terms, weighted by share. Null if both were given."),
         Column("is_chosen", "flag", "True for the values used."),
     ),
 )

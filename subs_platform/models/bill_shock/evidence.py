@@ -1,6 +1,7 @@
 """Whether to believe a fit, and what to tell the user about it."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -92,16 +93,20 @@ def _boundary_tells(fit: pd.DataFrame) -> bool:
 
 
 def never_best(found: Estimate) -> int:
-    """Choices of a plan that no belief makes the best, for a customer of average off-peak and in-network types."""
+    """Choices of a plan that no belief makes the best, at low, average or high off-peak and in-network types."""
     p, likelihood, structure = found.parameters, found.likelihood, found.panel.structure
     data, tables = likelihood.data, lookup.build(likelihood.entries, p, found.panel.grid)
     is_active = (data.event == h.JOINS) | (data.event == h.SWITCHES)
     cases, counts = np.unique(np.column_stack([data.choice_set, data.level])[is_active], axis=0, return_counts=True)
-    line = (p.off_peak_type_mean, 0.0, p.off_peak_noise_sd * structure.bands)
-    shares = (float(np.clip(p.in_network_mean, 0, 1)), float(np.clip(p.off_peak_in_network_mean, 0, 1)))
+    off_peak = p.off_peak_type_mean + p.off_peak_type_sd * np.array([-3.0, 0, 3])
+    lines = [(mean, 0.0, p.off_peak_noise_sd * structure.bands) for mean in off_peak]
+    types = list(product(lines, [(0.0, 0.0), (0.5, 0.5), (1.0, 1.0)]))
     out, ours = np.zeros((3, max(likelihood.sets.ours.shape[1], 4))), likelihood.sets.ours
-    ranges = [signal_bounds(tables, ours[at][ours[at] >= 0], level, line, shares, out) for at, level in cases]
-    return int(counts[np.array(ranges) == 0].sum())
+    return sum(
+        int(count)
+        for (at, level), count in zip(cases, counts, strict=True)
+        if not any(signal_bounds(tables, ours[at][ours[at] >= 0], level, *each, out) for each in types)
+    )
 
 
 def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> Iterator[Doubt]:

@@ -70,7 +70,8 @@ def equilibria(
             found = competition.solve(each := replace(each, alerts=alerts), start)
             shares, outcomes = competition.precise(each).outcomes(found.menu)
             keys: dict[str, object] = {"variant": variant, "alerts": alerts}
-            plans = pd.DataFrame(found.menu, columns=["fee", "allowance", "overage_price"])
+            menu = np.where(found.menu < 1e-9 * each.scale, 0.0, found.menu)  # the optimiser's rounding at a bound
+            plans = pd.DataFrame(menu, columns=["fee", "allowance", "overage_price"])
             own = [] if found.status == Status.FITTED else [(found.reason, found.remedy)]
             status, reason, remedy = verdict(own + doubts, found.reason)
             judged = {"status": str(status), "reason": reason, "remedy": remedy, "deviation_gain": found.gain}
