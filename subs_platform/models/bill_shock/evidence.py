@@ -1,6 +1,7 @@
 """Whether to believe a fit, and what to tell the user about it."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ _FEWEST_CUSTOMERS, _FEWEST_SWITCHES = 50, 5
 _MAIN = {"overconfidence": 0.25, "price_sensitivity": 0.25, "consideration": 0.3}  # the largest relative errors
 _SURE = 4.0  # standard errors
 # How far a prediction may be from what was observed, as a share of the larger.
-_CLOSE = {"usage": 0.1, "overage_revenue": 0.2, "overage_frequency": 0.2, "switching": 0.35, "monthly_swing": 0.2}
+_CLOSE = {"usage": 0.1, "usage_growth": 0.1, "switching": 0.35}
+_CLOSE |= dict.fromkeys(("overage_revenue", "overage_frequency", "near_allowance", "monthly_swing"), 0.2)
 _OTHER_MODELS = "Rely on type_mixture or quota_dynamics for this business."
 _MORE_DATA = "Supply more customers or months, or fix it under [bill_shock]."
 _FIX_SENSITIVITY = "Fix it with fixed = { price_sensitivity = ... } under [bill_shock]"
@@ -53,14 +55,14 @@ def require_description(found: Estimate, fit: pd.DataFrame) -> None:
         reason = f"Expected usage does not explain which plans customers take ({p.mistakes:.0%} seem chosen at random)"
     elif "overconfidence" in stuck:
         reason = "No degree of overconfidence explains which plans customers take"
-    elif gross := _misfits(fit, 2.5):
+    elif gross := misfits(fit, 2.5):
         reason = f"It does not reproduce the data ({gross[0]})"
     else:
         return
     raise CannotFit(Status.NOT_IDENTIFIED, f"{reason}, so it tells nothing of these customers' beliefs.", _OTHER_MODELS)
 
 
-def _misfits(fit: pd.DataFrame, leniency: float = 1.0) -> list[str]:
+def misfits(fit: pd.DataFrame, leniency: float = 1.0) -> list[str]:
     gap = (fit["observed"] - fit["predicted"]).abs()
     allowed = (fit["measure"].map(_CLOSE) * fit[["observed", "predicted"]].max(axis=1)).mask(
         fit["measure"] == "first_choice", 0.1
@@ -91,16 +93,20 @@ def _boundary_tells(fit: pd.DataFrame) -> bool:
 
 
 def never_best(found: Estimate) -> int:
-    """Choices of a plan that no belief makes the best, for a customer of average off-peak and in-network types."""
+    """Choices of a plan that no belief makes the best, at low, average or high off-peak and in-network types."""
     p, likelihood, structure = found.parameters, found.likelihood, found.panel.structure
     data, tables = likelihood.data, lookup.build(likelihood.entries, p, found.panel.grid)
     is_active = (data.event == h.JOINS) | (data.event == h.SWITCHES)
     cases, counts = np.unique(np.column_stack([data.choice_set, data.level])[is_active], axis=0, return_counts=True)
-    line = (p.off_peak_type_mean, 0.0, p.off_peak_noise_sd * structure.bands)
-    shares = (float(np.clip(p.in_network_mean, 0, 1)), float(np.clip(p.off_peak_in_network_mean, 0, 1)))
+    off_peak = p.off_peak_type_mean + p.off_peak_type_sd * np.array([-3.0, 0, 3])
+    lines = [(mean, 0.0, p.off_peak_noise_sd * structure.bands) for mean in off_peak]
+    types = list(product(lines, [(0.0, 0.0), (0.5, 0.5), (1.0, 1.0)]))
     out, ours = np.zeros((3, max(likelihood.sets.ours.shape[1], 4))), likelihood.sets.ours
-    ranges = [signal_bounds(tables, ours[at][ours[at] >= 0], level, line, shares, out) for at, level in cases]
-    return int(counts[np.array(ranges) == 0].sum())
+    return sum(
+        int(count)
+        for (at, level), count in zip(cases, counts, strict=True)
+        if not any(signal_bounds(tables, ours[at][ours[at] >= 0], level, *each, out) for each in types)
+    )
 
 
 def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> Iterator[Doubt]:
@@ -116,11 +122,11 @@ def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> I
     for name, most in _MAIN.items():
         if errors.get(name, 0) > most:
             yield f"The estimate of {name} is imprecise.", _MORE_DATA
-    if misfits := _misfits(fit):
-        yield f"It does not reproduce the data: {'; '.join(misfits[:3])}.", _OTHER_MODELS
-    if found.peak.gain > 0.5:
+    if missed := misfits(fit):
+        yield f"It does not reproduce the data: {'; '.join(missed[:3])}.", _OTHER_MODELS
+    elif found.peak.gain > 0.5:
         yield "The search stopped short of the likelihood's peak.", "Raise draws, or fix some parameters."
-    if simulation_share(found) > 0.25:
+    elif simulation_share(found) > 0.25:
         yield "The simulation's own error is large.", "Raise draws under [bill_shock]."
     odd = (panel.counts["unavailable"] + panel.counts["dominated"]) / max(panel.counts["choices"], 1)
     if (unexplained := odd + (1 - odd) * p.mistakes) > 0.2:
@@ -162,6 +168,7 @@ def notes(panel: Panel, found: Estimate) -> Iterator[str]:
         yield f"Dropped from the complete model, as the data do not support them: {', '.join(parts)}."
     if not structure.leaving:
         yield "Leaving is not clearly tied to value for money, so scenarios hold it at its past rate at any price."
+    yield "Customers are taken to reconsider as rarely after a price rise as before, so its gain is an upper bound."
     if found.panel.customers < panel.customers:
         yield f"Fitted on a random {found.panel.customers:,} of {panel.customers:,} customers. All are scored."
     if skipped := sorted({f"{plan.plan_id} ({obstacle(plan)})" for plan in panel.catalogue.plans if obstacle(plan)}):
