@@ -14,12 +14,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from subs_platform.models import bill_shock
+from subs_platform.models import Fit, bill_shock
+from subs_platform.models.bill_shock import outlook
+from subs_platform.models.bill_shock.simulation import Simulation
+from subs_platform.models.bootstrap import interval
+from subs_platform.tariffs import Scenario
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from models.bill_shock import plain
 
 MAIN = ["overconfidence", "consideration", "price_sensitivity"]
+SCENARIOS = (
+    Scenario(name="revenue: alerts", alerts=True),
+    Scenario(name="revenue: small plan 5 dearer", plans=[{"plan_id": "small", "fee": 39.99}]),
+    Scenario(name="revenue: small plan dropped", plans=[{"plan_id": "small", "drop": True}]),
+)
 UNLIKE = (
     {},
     {"overconfidence": 1.0},
@@ -35,17 +44,26 @@ UNLIKE = (
 )
 
 
+def revenue_changes(fit: Fit, world: Simulation) -> pd.DataFrame:
+    today, rows = Scenario(name="current"), []
+    for scenario in SCENARIOS:
+        change = (outlook.means(fit, scenario) - outlook.means(fit, today))["revenue"].to_numpy()
+        truth = (world.truth(scenario) - world.truth(today))["revenue"]
+        rows.append((scenario.name, change[0], change[1:].std(), *interval(change[0], change[1:]), truth))
+    return pd.DataFrame(rows, columns=["parameter", "estimate", "std_error", "lower", "upper", "truth"])
+
+
 def replication(design: str, draws: int, seed: int, pool: ThreadPoolExecutor) -> pd.DataFrame:
     if design == "complete":
         world = bill_shock.simulate(seed=seed)
         data, truth = world.data, world.parameters
     else:
         data, truth = bill_shock.Data(*plain.customers(1200, 12, seed)), plain.TRUTH
-    fit = bill_shock.fit(data, bill_shock.Options(draws=draws, bootstrap=2), seed=seed, map=pool.map)
+    fit = bill_shock.fit(data, bill_shock.Options(draws=draws), seed=seed, map=pool.map)
     rows = fit.estimates.assign(truth=fit.estimates["parameter"].map(truth)).dropna(subset="truth")
     shown = rows.set_index("parameter")["estimate"].reindex(MAIN).round(4).tolist()
     print(f"seed {seed}: {shown} in {fit.seconds:.0f} s, {fit.status}. {fit.reason[:150]}", flush=True)
-    return rows
+    return pd.concat([rows, revenue_changes(fit, world)], ignore_index=True) if design == "complete" else rows
 
 
 def unlike(replications: int, draws: int) -> None:
@@ -62,7 +80,9 @@ def unlike(replications: int, draws: int) -> None:
 
 def recovery(design: str, replications: int, draws: int) -> None:
     with ThreadPoolExecutor(2) as pool:
-        rows = pd.concat(replication(design, draws, 100 + seed, pool) for seed in range(replications))
+        rows = pd.concat(
+            (replication(design, draws, 100 + seed, pool) for seed in range(replications)), ignore_index=True
+        )
     error = rows["estimate"] - rows["truth"]
     rows = rows.assign(
         within_15=error.abs() <= 0.15 * rows["truth"].abs(),
