@@ -1,14 +1,18 @@
 """The `subs` command. Imports are late, so that help and mistakes get a quick answer."""
 
+import os
 import sys
 import tempfile
+from datetime import datetime
 from pathlib import Path
 
 import click
 
 from subs_platform import InputError, __version__
+from subs_platform.errors import MachineError, is_disk_full
 
 _PATH = click.Path(path_type=Path)
+_MONTH = click.DateTime(["%Y-%m", "%Y-%m-%d"])
 _folder = click.argument("folder", metavar="DIR", type=_PATH)
 _out = click.option("--out", required=True, type=_PATH, help="The folder for everything made from DIR.")
 _workers = click.option(
@@ -23,6 +27,13 @@ class _Commands(click.Group):
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2)
+        except Exception as error:
+            if is_disk_full(error):
+                remedy = "Make room and run again. The last good warehouse and report are untouched"
+                raise click.ClickException(f"there is no space left on the disk. {remedy}.") from None
+            if isinstance(error, MachineError):
+                raise click.ClickException(str(error)) from None
+            raise
 
 
 @click.group(cls=_Commands)
@@ -62,9 +73,10 @@ def simulate(name: str, folder: Path, seed: int) -> None:
 @_folder
 def init(folder: Path) -> None:
     """Look at the files in DIR and draft a commented subs.toml."""
-    from subs_platform.inputs.draft import write_draft
+    from subs_platform.inputs.draft import draft_warnings, write_draft
 
-    click.echo(f"Wrote {write_draft(folder)}. Correct its guesses, then run: subs check {folder}")
+    path = write_draft(folder)
+    click.echo("\n".join([*draft_warnings(path), f"Wrote {path}. Correct its guesses, then run: subs check {folder}"]))
 
 
 @main.command()
@@ -84,9 +96,32 @@ def check(folder: Path) -> None:
 @_folder
 @_out
 @_workers
-def run(folder: Path, out: Path, workers: int) -> None:
+@click.option("--keep-fits", is_flag=True, help="Load new rows, and publish them beside the last fits.")
+def run(folder: Path, out: Path, workers: int, keep_fits: bool) -> None:
     """Run everything on DIR. Writes warehouse.duckdb and report.html."""
-    _run(folder, out, workers)
+    _run(folder, out, workers, keep_fits=keep_fits)
+
+
+@main.command()
+@_folder
+@_out
+@click.option("--from", "first", type=_MONTH, help="The first month, such as 2024-03. Default: a year back.")
+@click.option("--to", "last", type=_MONTH, help="The last month. Default: the latest.")
+@click.option("--parallel", default=0, type=click.IntRange(0), help="Months at a time. Default: one per core.")
+def backfill(folder: Path, out: Path, first: datetime | None, last: datetime | None, parallel: int) -> None:
+    """Load DIR, and fit the models as of the end of past months, for the warehouse's schema history."""
+    from subs_assets import backfilling, running
+    from subs_assets.definitions import MAIN_JOB, READ_JOB
+    from subs_platform.report.console import run_summary
+
+    with running.alone(folder, out, _progress):
+        running.run_job(READ_JOB, folder, out, 0, _progress)
+        months = backfilling.chosen_months(folder, out, first, last)
+        is_sound = backfilling.fit_months(months, folder, out, parallel, click.echo)
+        running.run_job(MAIN_JOB, folder, out, 0, _progress, keep_fits=True)
+        summary, has_failed = run_summary(folder, out)
+    click.echo(summary)
+    sys.exit(int(has_failed or not is_sound))
 
 
 @main.command()
@@ -103,15 +138,16 @@ def equilibrium(folder: Path, out: Path, workers: int) -> None:
     _run(folder, out, workers, EQUILIBRIUM_JOB)
 
 
-def _run(folder: Path, out: Path, workers: int, then: str | None = None) -> None:
+def _run(folder: Path, out: Path, workers: int, then: str | None = None, keep_fits: bool = False) -> None:
     from subs_assets import running
     from subs_assets.definitions import MAIN_JOB
     from subs_platform.report.console import run_summary
 
-    running.run_job(MAIN_JOB, folder, out, workers, _progress)
-    if then:
-        running.run_op_job(then, folder, out, workers, _progress)
-    summary, has_failed = run_summary(folder, out)
+    with running.alone(folder, out, _progress):
+        running.run_job(MAIN_JOB, folder, out, workers, _progress, keep_fits=keep_fits)
+        if then:
+            running.run_op_job(then, folder, out, workers, _progress)
+        summary, has_failed = run_summary(folder, out)
     click.echo(summary)
     sys.exit(int(has_failed))
 
@@ -126,11 +162,14 @@ def _progress(line: str) -> None:
 @click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
 @click.option("--host", default="127.0.0.1", show_default=True, help="The UI has no login, so share it with care.")
 @_workers
-def ui(folder: Path, out: Path, port: int, host: str, workers: int) -> None:
+@click.option("--schedules", is_flag=True, help="Start with the schedules and the sensor on.")
+def ui(folder: Path, out: Path, port: int, host: str, workers: int, schedules: bool) -> None:
     """Serve the Dagster UI and daemon on DIR."""
     from subs_assets import running
     from subs_assets.definitions import READ_JOB
 
     running.run_job(READ_JOB, folder, out, workers, _progress)
+    if schedules:
+        os.environ["SUBS_SCHEDULES"] = "on"
     click.echo(f"The UI will be at http://{host}:{port}. Stop it with Ctrl-C.")
     running.serve(folder, out, host, port, workers)

@@ -1,21 +1,38 @@
 """All assets and jobs of one business."""
 
+import os
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
 
 from subs_assets import clean, models, raw
+from subs_assets.automation import automation
+from subs_assets.backfill import as_of_job
 from subs_assets.equilibrium import equilibrium
+from subs_assets.instance import WRITER_TAG
+from subs_assets.months import monthly
 from subs_assets.publish import publish
 from subs_assets.usage import usage_asset, usage_days, usage_months
+from subs_platform import InputError
+from subs_platform.backfill import active_months
+from subs_platform.settings import Settings
 from subs_resources import Compute, InputFolder, Warehouse
+from subs_resources.liveness import OUT_TAG
 
 READ_JOB, CHECK_JOB, MAIN_JOB = "read_inputs", "check_inputs", "run_all"
 
 
 def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
-    warehouse = Warehouse(path=str(out.resolve()))
-    groups = dg.AssetSelection.groups
+    inputs, warehouse = InputFolder(path=str(business.resolve())), Warehouse(path=str(out.resolve()))
+    try:
+        settings = inputs.business().settings
+    except InputError:  # the UI should still load, and each run will say what is wrong
+        settings = Settings.model_validate({})
+    is_on = os.environ.get("SUBS_SCHEDULES", "").lower() in ("1", "on", "true")
+    schedules, sensors = automation(MAIN_JOB, inputs, warehouse, settings, is_on)
+    groups, tags = dg.AssetSelection.groups, {OUT_TAG: warehouse.path}
+    job = partial(dg.define_asset_job, run_tags=tags | {WRITER_TAG: "true"})
     return dg.Definitions(
         assets=[
             *raw.ASSETS,
@@ -26,15 +43,18 @@ def definitions(business: Path, out: Path, workers: int = 0) -> dg.Definitions:
             publish,
         ],
         jobs=[
-            dg.define_asset_job(READ_JOB, groups("raw"), description="Read the input files."),
-            dg.define_asset_job(CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."),
-            dg.define_asset_job(MAIN_JOB, description="From the input files to the warehouse and the report."),
+            job(READ_JOB, groups("raw"), description="Read the input files."),
+            job(CHECK_JOB, groups("raw", "clean"), description="Read, clean and check the inputs."),
+            job(MAIN_JOB, description="From the input files to the warehouse and the report."),
             equilibrium,
+            as_of_job(monthly(active_months(settings, warehouse.store())), tags),
         ],
+        schedules=schedules,
+        sensors=sensors,
         resources={
-            "inputs": InputFolder(path=str(business.resolve())),
+            "inputs": inputs,
             "warehouse": warehouse,
-            "compute": Compute(workers=workers),
+            "compute": Compute(workers=workers, dask_scheduler=os.environ.get("SUBS_DASK_SCHEDULER") or None),
         },
         # A process per step would spend longer on imports than on work.
         executor=dg.in_process_executor,

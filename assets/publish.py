@@ -3,11 +3,13 @@
 import dagster as dg
 
 from subs_assets.models import MARTS
-from subs_assets.results import Events, key
+from subs_assets.results import Events, check_specs, key, verdicts
 from subs_platform import warehouse as publishing
 from subs_platform.marts.schemas import MONTHLY_METRICS
+from subs_platform.quality.watching import RULES
 from subs_resources import InputFolder, Warehouse
 
+KEEP_FITS_TAG, UNATTENDED_TAG = "subs/keep_fits", "subs/unattended"
 _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publishing.REPORT}
 
 
@@ -24,11 +26,14 @@ _FILES = {"published/warehouse": publishing.WAREHOUSE, "published/report": publi
         ),
     ],
     group_name="published",
+    check_specs=check_specs("published/warehouse", RULES),
 )
-def publish(inputs: InputFolder, warehouse: Warehouse) -> Events:
+def publish(context: dg.AssetExecutionContext, inputs: InputFolder, warehouse: Warehouse) -> Events:
+    keep_fits, is_unattended = (context.run.tags.get(tag) == "true" for tag in (KEEP_FITS_TAG, UNATTENDED_TAG))
     with warehouse.stages(inputs) as stages:
-        publishing.publish(stages)
+        checks = publishing.publish(stages, keep_fits=keep_fits, is_unattended=is_unattended)
     for name, file in _FILES.items():
         yield dg.MaterializeResult(
             asset_key=key(name), metadata={"path": dg.MetadataValue.path(stages.store.out / file)}
         )
+    yield from verdicts("published/warehouse", RULES, checks)

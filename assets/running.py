@@ -4,54 +4,75 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
+from filelock import FileLock, Timeout
 
+from subs_assets import instance
+from subs_assets.automation import LOAD_KEYS
 from subs_assets.definitions import READ_JOB, definitions
+from subs_assets.months import all_of
+from subs_assets.publish import KEEP_FITS_TAG
 from subs_assets.usage import usage_months
 from subs_platform.settings import Business
 from subs_platform.store import Store
+from subs_platform.warehouse import is_published
+from subs_resources import InputFolder, Warehouse
 
-_INSTANCE = "telemetry:\n  enabled: false\nnux:\n  enabled: false\nconcurrency:\n  runs:\n    max_concurrent_runs: 1\n"
+_Say = Callable[[str], None]
 
 
-def dagster_home(out: Path) -> Path:
-    """Dagster's own records live with the business, so that the UI shows runs from the command line too."""
-    home = Store(out.resolve()).open().out / "dagster"
-    home.mkdir(exist_ok=True)
-    if not (home / "dagster.yaml").exists():
-        (home / "dagster.yaml").write_text(_INSTANCE, encoding="utf-8")
-    return home
+@contextmanager
+def alone(folder: Path, out: Path, say: _Say) -> Iterator[None]:
+    """Commands on one output folder take turns, so that each reports on its own results."""
+    Business.open(folder)
+    lock = FileLock(Store(out.resolve()).open().root / "command.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say(f"Waiting for another run on {out} to finish.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def run_job(
-    job: str, folder: Path, out: Path, workers: int, say: Callable[[str], None], keep_records: bool = True
+    job: str, folder: Path, out: Path, workers: int, say: _Say, keep_records: bool = True, keep_fits: bool = False
 ) -> None:
     """The inputs are read first, in a run of their own, because usage's months are the partitions."""
     Business.open(folder)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "true"
-    home = dagster_home(out)
-    with dg.DagsterInstance.from_config(str(home)) if keep_records else dg.DagsterInstance.ephemeral() as instance:
+    with instance.opened(out) if keep_records else dg.DagsterInstance.ephemeral() as records:
         progress = _Progress(say)
-        _execute(definitions(folder, out, workers).resolve_job_def(READ_JOB), instance, progress, {})
-        if job != READ_JOB:
-            months = usage_months(Store(out.resolve())).get_partition_keys()
-            tags = {"dagster/asset_partition_range_start": months[0], "dagster/asset_partition_range_end": months[-1]}
-            whole = definitions(folder, out, workers).resolve_job_def(job)
-            rest = {key for key in whole.asset_layer.executable_asset_keys if key.path[0] != "raw"}
-            _execute(whole.get_subset(asset_selection=rest), instance, progress, tags)
+        execute(definitions(folder, out, workers).resolve_job_def(READ_JOB), records, progress, {})
+        if job == READ_JOB:
+            return
+        with Warehouse(path=str(out)).stages(InputFolder(path=str(folder))) as stages:
+            # Dagster takes longer to record forty idle steps than everything else takes.
+            if is_published(stages, keep_fits=keep_fits):
+                say("Nothing has changed.")
+                return
+            keep_fits = keep_fits and stages.can_keep_fits()
+        tags, whole = all_of(usage_months(stages.store)), definitions(folder, out, workers).resolve_job_def(job)
+        rest = {key for key in whole.asset_layer.executable_asset_keys if key.path[0] != "raw"}
+        if keep_fits:
+            tags[KEEP_FITS_TAG], rest = "true", rest & set(LOAD_KEYS)
+        execute(whole.get_subset(asset_selection=rest), records, progress, tags)
 
 
-def run_op_job(job: str, folder: Path, out: Path, workers: int, say: Callable[[str], None]) -> None:
+def run_op_job(job: str, folder: Path, out: Path, workers: int, say: _Say) -> None:
     """A job that builds on a finished run, and has no partitions."""
-    with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
-        _execute(definitions(folder, out, workers).resolve_job_def(job), instance, _Progress(say), {})
+    with instance.opened(out) as records:
+        execute(definitions(folder, out, workers).resolve_job_def(job), records, _Progress(say), {})
 
 
 class _Progress:
-    def __init__(self, say: Callable[[str], None]) -> None:
+    def __init__(self, say: _Say) -> None:
         self.say, self.started = say, time.monotonic()
 
     def __call__(self, record: logging.LogRecord) -> None:
@@ -60,20 +81,25 @@ class _Progress:
             self.say(f"{time.monotonic() - self.started:5.0f} s  {event.step_key.replace('__', '.')}")
 
 
-def _execute(job: dg.JobDefinition, instance: dg.DagsterInstance, progress: _Progress, tags: dict[str, str]) -> None:
+def execute(
+    job: dg.JobDefinition,
+    records: dg.DagsterInstance,
+    progress: Callable[[logging.LogRecord], None],
+    tags: dict[str, str],
+) -> dg.ExecuteInProcessResult:
     logger = logging.Logger("progress")
     handler = logging.Handler()
-    handler.emit = progress  # type: ignore[method-assign]
+    handler.emit = progress  # type: ignore[method-assign, assignment]
     logger.addHandler(handler)
     quiet = job.with_logger_defs({"progress": dg.LoggerDefinition(lambda _: logger)})
-    quiet.execute_in_process({"loggers": {"progress": {}}}, instance=instance, tags=tags)
+    return quiet.execute_in_process({"loggers": {"progress": {}}}, instance=records, tags=tags)
 
 
 def serve(folder: Path, out: Path, host: str, port: int, workers: int) -> None:
     """Replace this process with Dagster's web server and daemon."""
     settings = {"SUBS_BUSINESS": folder.resolve(), "SUBS_OUT": out.resolve(), "SUBS_WORKERS": workers}
     environment = os.environ | {name: str(value) for name, value in settings.items()}
-    environment["DAGSTER_HOME"] = str(dagster_home(out))
+    environment["DAGSTER_HOME"] = str(instance.prepare(out))
     os.chdir(environment["DAGSTER_HOME"])
     command = [
         sys.executable,

@@ -1,11 +1,10 @@
 """Usage, partitioned by month."""
 
 import warnings
-from datetime import date
 
 import dagster as dg
-import pandas as pd
 
+from subs_assets.months import monthly
 from subs_assets.results import Events, declared, stored, verdicts
 from subs_platform.inputs.raw import Raw
 from subs_platform.inputs.schemas import CLEAN, USAGE_DAYS
@@ -13,20 +12,14 @@ from subs_platform.quality.rules import CLEAN_RULES
 from subs_platform.store import Store
 from subs_resources import InputFolder, Warehouse
 
-_MOST_PARTITIONS = 240
-
 
 def usage_months(store: Store) -> dg.TimeWindowPartitionsDefinition:
-    """The months of the usage last read, or the present one before any is.
+    """The months of the usage last read.
 
     The first partition also holds all earlier months and the last all later ones, so no row is ever skipped.
     """
     raw = Raw.stored(store, "usage")
-    months = sorted(raw.months if raw else [])[-_MOST_PARTITIONS:] or [f"{date.today():%Y-%m}"]
-    stop = pd.Period(months[-1], "M") + 1
-    start = max(pd.Period(months[0], "M"), stop - _MOST_PARTITIONS)
-    ahead = max((stop - pd.Period(date.today(), "M")).n + 1, 0)  # Dagster hides months that have not ended
-    return dg.MonthlyPartitionsDefinition(start_date=f"{start}-01", end_date=f"{stop}-01", end_offset=ahead)
+    return monthly(raw.months if raw else [])
 
 
 def usage_asset(months: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
@@ -52,6 +45,7 @@ def usage_asset(months: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinitio
 @dg.asset(**declared("clean/usage_days", USAGE_DAYS.meaning, CLEAN_RULES["usage"]))
 def usage_days(inputs: InputFolder, warehouse: Warehouse) -> Events:
     with warehouse.stages(inputs) as stages:
+        stages.usage()  # months may have arrived since the run's partitions were chosen
         checks = stages.usage_days()
         yield stored(stages.store, USAGE_DAYS)
     yield from verdicts("clean/usage_days", CLEAN_RULES["usage"], checks)

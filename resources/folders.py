@@ -1,15 +1,17 @@
 """A business's two folders."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Self
 
 import dagster as dg
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from subs_platform.settings import Business
 from subs_platform.stages import Stages
-from subs_platform.store import Store
+from subs_platform.store import Store, remove
+from subs_resources.liveness import alive
 
 
 class InputFolder(dg.ConfigurableResource):
@@ -34,4 +36,25 @@ class Warehouse(dg.ConfigurableResource):
         """One stage at a time may write, across all runs."""
         business, store = inputs.business(), self.store()
         with FileLock(store.root / "lock"):
+            store.sweep()
+            for lock in store.out.glob("scratch/*.lock"):
+                if lock.with_suffix("").exists():
+                    with suppress(Timeout), FileLock(lock, timeout=0):
+                        remove(lock.with_suffix(""))
             yield Stages(business, store)
+
+    @contextmanager
+    def scratch(self, name: str) -> Iterator[Path]:
+        """An empty folder for work that needs no lock on the store. If the run is killed, the next removes it."""
+        folder = self.store().out / "scratch" / name
+        with FileLock(folder.with_suffix(".lock")):
+            remove(folder)
+            try:
+                yield folder
+            finally:
+                remove(folder)
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
+        with alive(Path(self.path), context.run.run_id) if context.run else nullcontext():
+            yield self

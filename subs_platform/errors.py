@@ -1,12 +1,29 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see. Each names the place, the cause and the remedy."""
+
+import re
+
+# DuckDB, Arrow and SQLite each wrap the system's words in an error of their own.
+_FULL = re.compile(r"No space left on device|Disk quota exceeded|disk is full|File too large|not enough space", re.I)
 
 
-class InputError(ValueError):
-    """Bad input or settings. The message names the place, the cause and the remedy."""
-
+class _Explained(Exception):
     def __init__(self, place: str, cause: str, remedy: str) -> None:
         super().__init__(place, cause, remedy)
         self.place, self.cause, self.remedy = place, cause, remedy
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}. {self.remedy}."
+
+
+class InputError(_Explained, ValueError):
+    """Bad input or settings."""
+
+
+class MachineError(_Explained, RuntimeError):
+    """A disk, server or cluster let the run down. The inputs are not at fault, and no model has failed."""
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    if error is None or isinstance(error, _Explained):
+        return False
+    return bool(_FULL.search(str(error))) or is_disk_full(error.__cause__ or error.__context__)

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel
 
 from subs_platform.inputs.schemas import CLEAN, INPUTS
+from subs_platform.marts import history
 from subs_platform.models import bill_shock, customer_base, flat_rate, type_mixture
-from subs_platform.quality import rules
+from subs_platform.quality import rules, watching
 from subs_platform.quality.schemas import CHECKS, INPUT_FILES
-from subs_platform.settings import Pricing, Settings, TableSettings
+from subs_platform.settings import Operations, Pricing, Settings, TableSettings
 from subs_platform.tables import Column
 from subs_platform.tariffs import Scenario
 from subs_platform.tariffs.scenarios import MonthEndPass, OverageDiscount
@@ -48,6 +49,7 @@ def reference() -> str:
     ]
     parts += ["### Under each table's name, such as `[usage]`", _settings(TableSettings)]
     sections: dict[str, type[BaseModel]] = {
+        "[operations]": Operations,
         "[customer_base]": customer_base.Options,
         "[flat_rate]": flat_rate.Options,
         "[type_mixture]": type_mixture.Options,
@@ -68,7 +70,7 @@ def reference() -> str:
         if added := CLEAN[name].columns[len(table.columns) :]:
             parts += [f"`clean.{name}` adds:", _columns(added)]
     parts.append("## Output tables")
-    for output in sorted((*DERIVED, CHECKS, INPUT_FILES, RUN), key=str):
+    for output in sorted((*DERIVED, CHECKS, INPUT_FILES, RUN, *history.TABLES), key=str):
         key = f" One row per {', '.join(output.key)}." if output.key else ""
         parts += [f"### {output}", output.meaning + key, _columns(output.columns)]
     suites = {
@@ -78,6 +80,7 @@ def reference() -> str:
         "marts.monthly_metrics": rules.METRIC_RULES,
         "marts.scenario_results": rules.SCENARIO_RULES,
         "every model": rules.MODEL_RULES,
+        "the warehouse": watching.RULES,
     }
     checks = [(on, f"`{rule.name}`", rule.severity, rule.meaning) for on, suite in suites.items() for rule in suite]
     return "\n\n".join([*parts, "## Checks", _table(["On", "Check", "Severity", "What should hold"], checks)])

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from subs_platform.errors import InputError
+from subs_platform.inputs.limits import LARGEST_SETTINGS
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.text import decode
 from subs_platform.models import bill_shock, customer_base, flat_rate, type_mixture
@@ -31,7 +32,13 @@ class _Section(BaseModel):
 
 
 class TableSettings(_Section):
-    file: str | None = Field(None, description="A file or folder, if it is not named after the table.")
+    file: str | None = Field(
+        None, description="A file or folder, if it is not named after the table, or Parquet at `s3://bucket/path`."
+    )
+    postgres: str | None = Field(None, description="A query to run on PostgreSQL, in place of a file.")
+    postgres_env: str | None = Field(
+        None, description="The environment variable with that database's URL. Default: `SUBS_POSTGRES_URL`."
+    )
     sheet: str | None = Field(None, description="A workbook's sheet. Default: the one named after the table.")
     columns: dict[str, str] = Field({}, description='Our column names, each with yours: `{ date = "Day" }`.')
     scale: dict[str, _Positive] = Field({}, description="Factors for columns given in thousands or percent.")
@@ -47,6 +54,17 @@ class TableSettings(_Section):
         if pattern and "%y" not in pattern.lower():
             raise ValueError('should be a strptime pattern with a year, such as "%d/%m/%Y"')
         return pattern
+
+    @model_validator(mode="after")
+    def _one_source_and_no_secret(self) -> Self:
+        # Checked on the whole section, so that no message repeats the value.
+        if self.file and self.postgres:
+            raise ValueError("file and postgres are both given, and a table has one source")
+        if not re.fullmatch(r"\w*", self.postgres_env or "") or re.match(r"\w+://[^/]*[:@]", self.file or ""):
+            raise ValueError("secrets go in the environment: give only a variable's name, or a bucket and path")
+        if re.match(r"\s*postgres(ql)?://", self.postgres or self.file or ""):
+            raise ValueError("the database's URL goes in the variable SUBS_POSTGRES_URL, and a query in postgres")
+        return self
 
 
 class Pricing(_Section):
@@ -67,6 +85,23 @@ class Pricing(_Section):
         return fees
 
 
+class Operations(_Section):
+    load_cron: str = Field("0 5 * * *", description="When the schedule loads new and restated rows, in `timezone`.")
+    refit_cron: str = Field("0 7 3 * *", description="When the schedule refits the models.")
+    poll_seconds: int = Field(60, ge=1, description="How often the sensor looks for new files.")
+    stale_after_days: int | None = Field(
+        None, ge=1, description="Warn of tables that end longer ago. Default: 45 in unattended runs, else never."
+    )
+    drift_limit: _Positive = Field(3.0, description="Warn of parameters that move by more standard errors.")
+
+    @field_validator("load_cron", "refit_cron")
+    @classmethod
+    def _five_fields(cls, cron: str) -> str:
+        if not re.fullmatch(r"[\w*/,#-]+( +[\w*/,#-]+){4}", cron):
+            raise ValueError('should be a cron line of minute, hour, day, month and weekday, such as "0 5 * * *"')
+        return cron
+
+
 class Settings(_Section):
     seed: int = Field(0, ge=0, description="Seeds every random draw.")
     as_of: _Day | None = Field(None, description="Later rows are ignored. Default: the last day of activity.")
@@ -81,6 +116,7 @@ class Settings(_Section):
     grain: Literal["day", "cycle"] | None = Field(None, description="What a usage row covers. Default: detected.")
     max_unreadable_share: float = Field(0.01, ge=0, le=1, description="More unreadable rows stop the run.")
 
+    operations: Operations = Operations()
     usage: TableSettings = TableSettings()
     billing: TableSettings = TableSettings()
     plans: TableSettings = TableSettings()
@@ -150,9 +186,11 @@ class Business:
 
 
 def read_settings(path: Path) -> Settings:
+    if path.exists() and path.stat().st_size > LARGEST_SETTINGS:
+        raise InputError(str(path), "it is over 1 MB", "Keep only settings in it, and data in the tables")
     try:
         given = tomllib.loads(re.sub(r"\r\n?", "\n", decode(path.read_bytes()))) if path.exists() else {}
-    except (tomllib.TOMLDecodeError, OSError, UnicodeError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         remedy = "Put text in straight quotes, and write paths with / between folders"
         raise InputError(str(path), f"cannot be read as TOML: {error}", remedy) from None
     for table, names in _ALSO_UNDER.items():

@@ -3,17 +3,18 @@
 import hashlib
 import json
 import os
+import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from subs_platform.errors import InputError
+from subs_platform.errors import InputError, is_disk_full
 from subs_platform.sql import literal, parquet, quoted, script
 from subs_platform.tables import Table
 
@@ -34,9 +35,47 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.draft")
     try:
         yield draft
+        if not draft.is_symlink():
+            _flush(draft)
         draft.replace(path)
+        with suppress(OSError):  # not every system can flush a folder
+            _flush(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    """Without this, a power cut can leave a renamed file empty."""
+    handle = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def link(source: Path, target: Path) -> None:
+    """Stored files are replaced and never changed, so two names can share one."""
+    if not (target.exists() and target.samefile(source)):
+        with replacing(target) as draft:
+            try:
+                draft.hardlink_to(source)
+            except OSError:  # no hard links here
+                shutil.copyfile(source, draft)
+
+
+def is_whole(path: Path) -> bool:
+    """Whether a Parquet file is there, with the mark that is written last."""
+    try:
+        with path.open("rb") as stream:
+            stream.seek(-4, os.SEEK_END)
+            return stream.read() == b"PAR1"
+    except OSError:
+        return False
+
+
+def remove(path: Path) -> None:
+    with suppress(OSError):  # Windows keeps a file that someone has open
+        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 
 def copy(con: Connection, query: str, path: Path) -> int:
@@ -56,6 +95,7 @@ def set_variables(con: Connection, **values: Any) -> None:
 @dataclass(frozen=True)
 class Store:
     out: Path
+    written: list[Path] = field(default_factory=list, compare=False, repr=False)  # since a stage last took the list
 
     @property
     def root(self) -> Path:
@@ -66,8 +106,13 @@ class Store:
         try:
             self.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
+            if is_disk_full(error):
+                raise
             raise InputError(str(self.out), f"cannot write there ({error.strerror})", "Choose another --out") from None
         stored = self.load("format")
+        if stored is None and (self.root / "format.json").exists():
+            cause = "it is damaged, so the folder's format is unknown"
+            raise InputError(str(self.root / "format.json"), cause, "Restore it, or choose another --out")
         if stored is None:
             self.save("format", {"version": FORMAT_VERSION})
         elif stored["version"] > FORMAT_VERSION:
@@ -76,8 +121,23 @@ class Store:
         return self
 
     def load(self, name: str) -> Any:
-        path = self.root / f"{name}.json"
-        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+        """None if it is missing or damaged. Either way, its stage makes it again."""
+        try:
+            return json.loads((self.root / f"{name}.json").read_text(encoding="utf-8"))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def sweep(self) -> None:
+        """Remove what killed runs left behind. The caller holds the lock, so nothing here is being written."""
+        patterns = (".report.html.*.draft", ".warehouse.*.draft", "warehouses/.*.draft*", "store/**/.*")
+        for path in [path for pattern in patterns for path in self.out.glob(pattern)]:
+            if not path.name.startswith(".format"):  # that one is written before there is a lock
+                remove(path)
+
+    def sizes(self, paths: Iterable[Path | str]) -> dict[str, int | None]:
+        """By which to tell later that files are still whole."""
+        found = [self.root / path for path in paths]
+        return {p.relative_to(self.root).as_posix(): p.stat().st_size if p.exists() else None for p in found}
 
     def save(self, name: str, content: Any) -> None:
         with replacing(self.root / f"{name}.json") as draft:
@@ -110,7 +170,8 @@ class Store:
 
     def put(self, con: Connection, table: Table, query: str, part: str) -> int:
         """Store a query's rows under the declared columns and types."""
-        return copy(con, conformed(con, table, query), self.path(table, part))
+        self.written.append(path := self.path(table, part))
+        return copy(con, conformed(con, table, query), path)
 
     def write(self, con: Connection, table: Table, query: str, part: str = "all") -> int:
         """As `put`, and show the table to `con`."""
@@ -126,6 +187,13 @@ def conformed(con: Connection, table: Table, query: str) -> str:
         f"{quoted(c.name) if c.name in given else 'null'}::{c.sql_type} as {quoted(c.name)}" for c in table.columns
     )
     return f"select {', '.join(columns)} from ({query}\n)"
+
+
+def checksum(con: Connection, table: Table) -> str:
+    """Of a shown table's columns and rows, whatever their order."""
+    cells = ", ".join(map(quoted, table.names))
+    totals = con.execute(f"select count(*), sum(hash({cells})) from {table}").fetchall()
+    return digest([(column.name, column.kind) for column in table.columns], totals)
 
 
 def empty(table: Table) -> str:

@@ -1,24 +1,26 @@
 """Publish the store as a finished, self-contained DuckDB file, with the report beside it."""
 
 import uuid
-from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from subs_platform import __version__
-from subs_platform.inputs.raw import Raw, as_read
+from subs_platform.inputs.raw import Raw, as_read, input_files
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE_DAYS
-from subs_platform.marts import fits
+from subs_platform.marts import fits, history
+from subs_platform.marts.glue import GLUE
 from subs_platform.marts.schemas import MODEL_MARTS, MODEL_STATUS, MONTHLY_METRICS, SCENARIO_MARTS
 from subs_platform.marts.tables.flat_rate import EXPECTED_LEISURE
 from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Status
+from subs_platform.quality import watching
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import CHECKS, EXCLUDED_ROWS, INPUT_FILES, REJECTED_ROWS, ROW_COUNTS
 from subs_platform.sql import literal, quoted
-from subs_platform.stages import Stages
-from subs_platform.store import FORMAT_VERSION, Connection, conformed, empty, replacing
+from subs_platform.stages import UPSTREAM, Stages
+from subs_platform.store import FORMAT_VERSION, Connection, Store, conformed, digest, empty, remove, replacing
 from subs_platform.tables import Column, Table
 
 WAREHOUSE, REPORT = "warehouse.duckdb", "report.html"
@@ -50,19 +52,65 @@ DERIVED = (
 )
 
 
-def publish(stages: Stages) -> None:
-    """Both files are complete before either replaces the last good one."""
+def publish(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = False) -> list[Check]:
+    """Both files are complete before either replaces the last good one. Returns the checks for drift and staleness.
+
+    With `keep_fits`, new tables may be published beside the fits that were published last.
+    """
+    store, settings, name = stages.store, stages.business.settings, stages.business.folder.name
+    checks = stages.require_all(keep_fits)
+    if is_published(stages, keep_fits=True, is_unattended=is_unattended):
+        return watched(store)
+
     from subs_platform.report.page import render  # matplotlib is slow to import
 
-    checks, out = stages.require_all(), stages.store.out
-    version = out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
-    with stages.store.connect() as con, replacing(out / REPORT) as report:
-        tables = show_all(con, stages, checks)
-        page = render(con, stages.business.folder.name, fits.current_fits(stages.store))
-        report.write_text(page, encoding="utf-8")
+    version = store.out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
+    with store.connect() as con, replacing(store.out / REPORT) as report:
+        history.show(con, history.latest(store))
+        found = watching.watch(
+            con, settings, watching.last_days(settings, store, is_unattended), _published_fits(stages)
+        )
+        tables = [*show_all(con, stages, checks + found), *history.TABLES]
+        report.write_text(render(con, name, fits.current_fits(store)), encoding="utf-8")
         with replacing(version) as draft:
             _build(con, tables, draft)
-        _link(out / WAREHOUSE, version)
+        _link(store.out / WAREHOUSE, version)
+    made = {"stamp": _stamp(stages, is_unattended), "fits": stages.state(), "files": _as_published(store.out)}
+    store.save("published", made | {"checks": [asdict(check) for check in found]})
+    return found
+
+
+def is_published(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = False) -> bool:
+    """Whether a run on the inputs last read would have nothing to do."""
+    last = stages.store.load("published") or {}
+    is_same = last.get("stamp") == _stamp(stages, is_unattended) and last["files"] == _as_published(stages.store.out)
+    return is_same and (keep_fits or all(map(stages.is_done, UPSTREAM)))
+
+
+def _stamp(stages: Stages, is_unattended: bool) -> str:
+    store, settings = stages.store, stages.business.settings
+    watched_for = settings.operations.model_dump(), watching.last_days(settings, store, is_unattended)
+    return digest(stages.state(UPSTREAM), history.latest(store), watched_for, stages.business.folder.name)
+
+
+def watched(store: Store) -> list[Check]:
+    """The checks made at the last publishing."""
+    return [Check(**check) for check in (store.load("published") or {}).get("checks", [])]
+
+
+def _published_fits(stages: Stages) -> list[tuple[str, str, bool]]:
+    names = {model: fits.current_path(stages.store, model).stem for model in GLUE}
+    return [(m, name[:10], not stages.is_current(f"models/{m}")) for m, name in names.items() if name != "skipped"]
+
+
+def _as_published(out: Path) -> list[list[int] | None]:
+    """Changes if someone removes either file, or writes to it."""
+    paths = [out / REPORT, *(Path(f"{path}{end}") for path in _both_names(out) for end in ("", ".wal"))]
+    return [[path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None for path in paths]
+
+
+def _both_names(out: Path) -> tuple[Path, Path]:
+    return out / WAREHOUSE, (out / WAREHOUSE).resolve()
 
 
 def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table]:
@@ -79,11 +127,10 @@ def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table
     results = [skipped(name, present, settings.models) or fits.current_fit(store, name) for name in MODELS]
     if any(result.model == "flat_rate" and result.status == Status.FAILED for result in results):
         con.execute(f"create or replace view {EXPECTED_LEISURE} as {empty(EXPECTED_LEISURE)}")
-    files = [(raw.table, file["name"], file["sha256"], file["rows"]) for raw in raws for file in raw.files]
     frames = {
         MODEL_STATUS: pd.concat([fits.status_row(result) for result in results]),
         CHECKS: pd.DataFrame(checks).reindex(columns=CHECKS.names),
-        INPUT_FILES: pd.DataFrame(files, columns=INPUT_FILES.names),
+        INPUT_FILES: pd.DataFrame(input_files(store), columns=INPUT_FILES.names),
         RUN: pd.DataFrame([(__version__, FORMAT_VERSION, settings.model_dump_json())], columns=RUN.names),
     }
     for table, frame in frames.items():
@@ -116,5 +163,4 @@ def _link(name: Path, version: Path) -> None:
         name.with_name(f"{name.name}.wal").unlink(missing_ok=True)
     for old in version.parent.iterdir():
         if not old.name.startswith((version.name, previous.name)):
-            with suppress(OSError):  # Windows keeps a file that someone has open
-                old.unlink()
+            remove(old)

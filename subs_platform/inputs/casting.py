@@ -5,19 +5,19 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from subs_platform.errors import InputError
 from subs_platform.inputs import readings
 from subs_platform.inputs.dates import read_day, read_formatted
+from subs_platform.inputs.memo import Memo
 from subs_platform.inputs.readings import LINE, Votes
 from subs_platform.inputs.schemas import Input
 from subs_platform.inputs.staging import Staged
 from subs_platform.settings import Settings
 from subs_platform.sql import literal, parquet, quoted, script
-from subs_platform.store import Connection, copy
+from subs_platform.store import Connection, copy, digest
 from subs_platform.tables import Column, Kind
 
 _EXPECTED = {
@@ -39,8 +39,9 @@ class Caster:
     table: Input
     settings: Settings
     files: list[Staged]
+    memo: Memo
     extras: list[Column] = field(init=False)
-    _days: dict[tuple[Path, str], pd.DataFrame] = field(default_factory=dict)
+    _days: dict[tuple[Path, str], readings.DayTexts] = field(default_factory=dict)
     _votes: dict[str, dict[tuple[Path, str], Votes]] = field(default_factory=lambda: {"date": {}, "number": {}})
 
     def __post_init__(self) -> None:
@@ -76,12 +77,13 @@ class Caster:
         return "number" if numeric or name in self.own.scale else "flag" if flags else "text"
 
     def _survey(self, file: Staged, column: Column) -> None:
-        key = file.path, column.name
+        key, name = (file.path, column.name), digest(file.path.stem, column.name)
         if column.kind in ("date", "period"):
-            self._days[key] = readings.day_texts(self.con, file, column.name)
+            self._days[key] = self.memo.fact(name, partial(readings.day_texts, self.con, file, column.name))
             self._votes["date"][key] = readings.date_votes(file, column.name, self._days[key])
         elif column.kind == "number" and not self.own.decimal:
-            self._votes["number"][key] = readings.number_votes(self.con, file, column.name)
+            counts = self.memo.fact(name, partial(readings.number_counts, self.con, file, column.name))
+            self._votes["number"][key] = Votes(file, column.name, *counts)
 
     def _require_one_currency(self, name: str) -> None:
         if not self._as_text(name):
@@ -101,7 +103,7 @@ class Caster:
         is_typed = all(c.name in file.headers and (c.kind == "text") == (c.name in as_text) for c in columns)
         if is_typed and not self.own.scale:
             return file.path
-        joins: list[str] = []
+        joins: dict[str, list[date | None]] = {}  # each with the days that it reads
         cells, values, problems = [], [], []
         for index, column in enumerate(columns):
             cell, value = f"cell_{index}", f"value_{index}"
@@ -125,7 +127,10 @@ class Caster:
                 {named}, _file, _line, null::bigint as _first_line,
                 coalesce({", ".join([*problems, "null::varchar"])}) as _problem
             from (select staged.*, {", ".join(values)} from ({staged}) as staged {" ".join(joins)})"""
-        copy(self.con, query, path := file.path.with_suffix(".typed"))
+        # Another file may have settled the order of dates, or the decimal mark, in another way than last time.
+        path = file.path.with_suffix(f".{digest(query.replace(parquet(file.path), ''), joins)}.typed")
+        if not self.memo.has(path.name):
+            copy(self.con, query, path)
         return path
 
     def _default(self, column: Column) -> str:
@@ -137,7 +142,7 @@ class Caster:
             raise InputError(f"subs.toml, setting {self.table.name}.defaults.{column.name}", cause, "Correct it")
         return read
 
-    def _reader(self, file: Staged, column: Column, cell: str, joins: list[str]) -> str:
+    def _reader(self, file: Staged, column: Column, cell: str, joins: dict[str, list[date | None]]) -> str:
         if read := _word_reader(column, cell):
             return read
         key, kind = (file.path, column.name), "number" if column.kind == "number" else "date"
@@ -155,14 +160,14 @@ class Caster:
             read_text = partial(
                 read_day, day_first=readings.decide(votes[key], [*votes.values()], "date", self.table.name)
             )
-        texts = self._days[key]["text"].tolist()
+        texts = [text for text, *_ in self._days[key]]
         days = [
             date(1970, 1, 1) if t == "1970-01-01" else read_text(t, as_period=column.kind == "period") for t in texts
         ]
         self.con.register(
             f"days_{cell}", pa.table({"text": pa.array(texts, pa.string()), "day": pa.array(days, pa.date32())})
         )
-        joins.append(f"left join days_{cell} on day_text({cell}) = days_{cell}.text")
+        joins[f"left join days_{cell} on day_text({cell}) = days_{cell}.text"] = days
         return f"local_day(days_{cell}.day, utc_minutes({cell}), {literal(self.settings.timezone)})"
 
 

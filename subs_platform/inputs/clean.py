@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from subs_platform.errors import InputError
+from subs_platform.inputs.limits import MOST_CYCLES
 from subs_platform.inputs.raw import Raw, set_aside, show_input
 from subs_platform.inputs.schemas import BILLING, CLEAN, CYCLES, PLANS, SPELLS, USAGE_DAYS, Input
 from subs_platform.quality.schemas import EXCLUDED_ROWS, REJECTED_ROWS, ROW_COUNTS
@@ -65,6 +67,11 @@ def write_accounts(con: Connection, store: Store, raw: Raw, kept: int, late: int
 
 def write_cycles(con: Connection, store: Store) -> None:
     store.show(con, PLANS, CLEAN["billing"], CLEAN["usage"], USAGE_DAYS)
-    con.execute("".join(script("inputs", name) for name in ("plan_versions", "calendar", "cycles")))
+    con.execute("".join(script("inputs", name) for name in ("plan_versions", "calendar")))
+    days = "least(end_date, getvariable('as_of')) - start_date"
+    if value(con, f"select coalesce(sum(({days}) / 30.4 / cycle_months(cycle)), 0) from clean.billing") > MOST_CYCLES:
+        cause = f"its rows come to over {MOST_CYCLES:,} billing cycles"
+        raise InputError("the billing table", cause, "Check its start dates and cycles, or take a sample of customers")
+    con.execute(script("inputs", "cycles"))
     store.write(con, SPELLS, "from customer_spells order by customer_id, spell")
     store.write(con, CYCLES, "from cycles_with_usage order by customer_id, cycle_start, subscription_id")

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 _MONTH_NAMES = (
@@ -21,6 +21,8 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(of|de)\b|[年月日]")
+# A spreadsheet's count of days, from 1982 to 2064. Other numbers are more likely a slip than a date.
+_SERIAL, _SERIAL_ZERO = re.compile(r"[345][0-9]{4}"), date(1899, 12, 30)
 _QUARTERS = (
     r"(?P<year>\d{4}) ?q ?(?P<quarter>[1-4])",
     r"q ?(?P<quarter>[1-4]) (?P<year>\d{4}|\d\d)",
@@ -30,6 +32,8 @@ _QUARTERS = (
 
 def read_day(text: str, *, day_first: bool, as_period: bool = False) -> date | None:
     """`day_first` settles 01/02/2024. A month or quarter is its first day, or its last `as_period`."""
+    if _SERIAL.fullmatch(text):
+        return _SERIAL_ZERO + timedelta(int(text))
     words = " ".join(re.findall(r"[^\W_]+", _FILLERS.sub(" ", text.lower())))
     try:
         if span := _span(words):
@@ -55,7 +59,7 @@ def read_formatted(text: str, pattern: str, *, as_period: bool = False) -> date 
             found = found.replace(day=calendar.monthrange(found.year, found.month)[1])
         return within_limits(found)
     is_plain = re.match(r"\d{4}\D|.*[a-zA-Z]", text) and not pattern.lower().startswith("%y")
-    return read_day(text, day_first=True, as_period=as_period) if is_plain else None
+    return read_day(text, day_first=True, as_period=as_period) if is_plain or _SERIAL.fullmatch(text) else None
 
 
 def within_limits(day: date) -> date | None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from subs_platform.errors import InputError
+from subs_platform.inputs import stripe
 from subs_platform.inputs.dates import read_day
 from subs_platform.inputs.grids import open_grid, sheet_names
 from subs_platform.inputs.headers import plain, snake
@@ -106,6 +108,14 @@ def write_draft(folder: Path) -> Path:
 def _draft(folder: Path) -> str:
     candidates, unread = _candidates(folder)
     taken: dict[str, _Candidate] = {name: c for name in INPUTS for c in candidates if c.name == name}
+    exports = [(c, export) for c in candidates if (export := stripe.recognise(c.header, c.sample))]
+    if exports and taken.get("billing") in (None, *(c for c, _ in exports)):
+        # Invoices with their line items' periods have a history of prices. Without those, subscriptions tell more.
+        taken["billing"] = min(exports, key=lambda pair: (bool(pair[1].warning), pair[1].name == "invoices"))[0]
+    unread += [
+        f"{c.file}: Stripe's {e.name}, not used beside the other billing" for c, e in exports if c not in taken.values()
+    ]
+    candidates = [c for c in candidates if c in taken.values() or c not in (c for c, _ in exports)]
     for name in _TELLING:
         fitting = [c for c in candidates if c not in taken.values() and c.could_be(INPUTS[name])]
         if name not in taken and fitting:
@@ -154,6 +164,8 @@ def _section(table: Input, candidate: _Candidate) -> str:
     lines = [f"\n[{table.name}]", f"file = {_toml(candidate.file)}"]
     if candidate.sheet:
         lines.append(f"sheet = {_toml(candidate.sheet)}")
+    if table.name == "billing" and (export := stripe.recognise(candidate.header, candidate.sample)):
+        return "\n".join([*lines, *_stripe_lines(export)]) + "\n"
     if renamed := [f"{ours} = {_toml(theirs)}" for ours, theirs in columns.items() if plain(ours) != plain(theirs)]:
         lines.append(f"columns = {{ {', '.join(renamed)} }}  # guessed")
     if missing := [column.name for column in table.columns if column.required and column.name not in columns]:
@@ -174,6 +186,22 @@ def _section(table: Input, candidate: _Candidate) -> str:
     if table.name == "billing" and "price" not in columns:
         lines.append("# defaults = { price = 10 }  # if there is no plans table either")
     return "\n".join(lines) + "\n"
+
+
+def _stripe_lines(export: stripe.Export) -> list[str]:
+    notes = [f"Stripe's export of {export.name}. Set as_of above to the day of the export."]
+    notes += [f"Warning: {export.warning}"] if export.warning else []
+    return [
+        *(f"# {line}" for note in notes for line in textwrap.wrap(note, 110)),
+        f"query = '''\n{export.query()}\n'''",
+        *(f"columns.{ours} = {_toml(export.alias(ours))}" for ours in export.cells),
+    ]
+
+
+def draft_warnings(path: Path) -> list[str]:
+    """Those in a draft's comments, for `subs init` to print."""
+    found = re.findall(r"^# (Warning: .*\n(?:# .*\n)*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return [text.replace("\n# ", " ").strip() for text in found]
 
 
 def _is_order_unclear(table: Input, candidate: _Candidate, columns: dict[str, str]) -> bool:

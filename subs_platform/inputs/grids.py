@@ -5,6 +5,7 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,17 +13,17 @@ from datetime import date, datetime, time
 from itertools import islice
 from typing import Any, BinaryIO, cast
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from subs_platform.errors import InputError
+from subs_platform.inputs import limits
 from subs_platform.inputs.headers import MOST_COLUMNS, find_header, plain
 from subs_platform.inputs.sources import WORKBOOK_ENDINGS, Source
-from subs_platform.inputs.text import chunks, detect_encoding
+from subs_platform.inputs.text import UTF8, chunks, detect_encoding
 
 Rows = Iterator[tuple[int, list[str]]]
 _DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 60
-_LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ def open_grid(source: Source, expected: Collection[str], table: str, sheet: str 
         cells = _sheet_cells(source, table, sheet)
         grid = _with_header(lambda: ((n, [_cell_text(c) for c in row]) for n, row in enumerate(cells, 1)), expected)[1]
     else:
-        grid = _text_grid(source, expected, encoding or detect_encoding(lambda: content(source)))
+        if (found := detect_encoding(lambda: content(source))) != UTF8:
+            deque(content(source), 0)  # detection stopped early, and the limits hold for the whole file
+        grid = _text_grid(source, expected, encoding or found)
     if not any(grid.header):
         raise InputError(source.name, "the file is empty", "Export it again with a header and rows, or remove it")
     if len(grid.header) > MOST_COLUMNS:
@@ -82,7 +85,10 @@ def _opened(source: Source) -> Iterator[BinaryIO]:
 
 def content(source: Source) -> Iterator[bytes]:
     with _opened(source) as stream:
-        yield from chunks(stream)
+        unpacked, packed = 0, source.path.stat().st_size
+        for chunk in chunks(stream):
+            limits.check_text(source.name, chunk, unpacked := unpacked + len(chunk), packed)
+            yield chunk
 
 
 def _text_rows(source: Source, encoding: str, delimiter: str, strict: bool = True) -> Rows:
@@ -122,12 +128,13 @@ def sheet_names(source: Source) -> list[str]:
 def _workbook(source: Source) -> Iterator[CalamineWorkbook]:
     try:
         if zipfile.is_zipfile(source.path):
-            with zipfile.ZipFile(source.path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_WORKBOOK:
-                    raise InputError(source.name, "the workbook unpacks to over 1 GB", "Save it as CSV")
+            limits.check_workbook(source.name, source.path)
         with CalamineWorkbook.from_path(source.path) as book:
             yield book
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+    except BaseException as error:
+        # A damaged archive fails in many ways, and calamine's panics are no Exception.
+        if isinstance(error, InputError | KeyboardInterrupt | SystemExit):
+            raise
         raise InputError(
             source.name, f"it cannot be read as a workbook ({error})", "Save it again, or as CSV"
         ) from None

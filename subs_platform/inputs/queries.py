@@ -5,7 +5,7 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 
-from subs_platform.errors import InputError
+from subs_platform.errors import InputError, is_disk_full
 from subs_platform.sql import literal, parquet, quoted
 
 
@@ -33,6 +33,8 @@ def run_query(query: str, text: Path, place: str) -> Path:
         try:
             columns, rows = answer(cells, "plain")
         except duckdb.Error as error:
+            if is_disk_full(error):
+                raise
             remedy = "Correct the SQL. The table is called file, and its columns are text"
             raise InputError(place, " ".join(str(error).split("\n\n")[0].split()).rstrip("."), remedy) from None
         try:

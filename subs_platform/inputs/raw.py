@@ -1,25 +1,29 @@
 """The raw stage: read a table's files, set aside what is unreadable or repeated, and record what is left."""
 
-import shutil
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, replace
 from math import inf
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import pyarrow as pa
 
 from subs_platform import __version__
 from subs_platform.inputs.casting import Caster
+from subs_platform.inputs.memo import Memo
 from subs_platform.inputs.readings import LINE
-from subs_platform.inputs.schemas import Input
-from subs_platform.inputs.sources import Source, find_sources
+from subs_platform.inputs.remote import fetched_sources
+from subs_platform.inputs.schemas import INPUTS, Input
+from subs_platform.inputs.sources import Source
 from subs_platform.inputs.staging import Staged, stage
-from subs_platform.settings import Business
+from subs_platform.settings import Business, Settings
 from subs_platform.sql import literal, parquet, quoted
-from subs_platform.store import Connection, Store, copy, digest
+from subs_platform.store import Connection, Store, copy, digest, is_whole, remove
 from subs_platform.tables import Column, Table
 
 _OPEN_ENDED = ("end_date", "available_to")
+_SHARED_IDS = "shared_ids.parquet"
 
 
 @dataclass
@@ -28,7 +32,7 @@ class Raw:
 
     table: str
     stamp: str
-    files: list[dict[str, Any]] = field(default_factory=list)  # name, sha256, rows, staged, typed, headers
+    files: list[dict[str, Any]] = field(default_factory=list)  # as _cast and _profile describe them
     given: list[str] = field(default_factory=list)  # the columns that files or defaults supply
     extras: list[dict[str, Any]] = field(default_factory=list)
     lookalikes: dict[str, str] = field(default_factory=dict)
@@ -54,6 +58,14 @@ class Raw:
     def paths(self, store: Store, kind: str) -> list[Path]:
         return [self.folder(store) / file[kind] for file in self.files]
 
+    def is_whole(self, store: Store) -> bool:
+        listed = [self.folder(store) / "set_aside.parquet"] if self.files else []
+        return all(map(is_whole, [*self.paths(store, "staged"), *self.paths(store, "typed"), *listed]))
+
+    def only(self, files: list[dict[str, Any]]) -> "Raw":
+        """For reading some of the files."""
+        return replace(self, files=files, given=[n for n in self.given if any(n in file["given"] for file in files)])
+
     def widened(self, table: Table) -> Table:
         return table.plus(*(Column(extra["name"], extra["kind"], extra["meaning"]) for extra in self.extras))
 
@@ -62,53 +74,98 @@ class Raw:
         return {ours: theirs for file in self.files for ours, theirs in file["headers"].items()}
 
 
+def input_files(store: Store) -> list[tuple[str, str, str, int]]:
+    """The table, name, hash and rows of every file last read."""
+    raws = [raw for name in INPUTS if (raw := Raw.stored(store, name))]
+    return [(raw.table, file["name"], file["sha256"], file["rows"]) for raw in raws for file in raw.files]
+
+
 def load_raw(business: Business, store: Store, table: Input) -> Raw:
-    """Files and settings that have not changed are not read again."""
-    settings, sources = business.settings, find_sources(business, table.name)
+    """Files that have not changed are not read again, unless their settings have."""
+    settings, sources = business.settings, fetched_sources(business, store, table.name)
     hashes = [source.sha256() for source in sources]
-    names = [source.name for source in sources]
-    stamp = digest(__version__, names, hashes, settings.table(table.name).model_dump(), settings.timezone)
-    raw = Raw.stored(store, table.name)
-    if raw is None or raw.stamp != stamp or (raw.files and not raw.folder(store).exists()):
+    reading = digest(__version__, settings.table(table.name).model_dump(), settings.timezone)
+    stamp = digest(reading, [source.name for source in sources], hashes)
+    raw = earlier = Raw.stored(store, table.name)
+    if raw is None or raw.stamp != stamp or not raw.is_whole(store):
         raw = Raw(table.name, stamp)
+        _remove_all_but(store, raw, earlier or raw)
         if sources:
-            shutil.rmtree(raw.folder(store), ignore_errors=True)
-            raw.folder(store).mkdir(parents=True)
+            raw.folder(store).mkdir(parents=True, exist_ok=True)
+            memo = Memo(raw.folder(store), earlier.folder(store) if earlier else None)
             with store.connect() as con:
-                _read(con, raw, business, store, table, dict(zip(sources, hashes, strict=True)))
+                files = [
+                    _staged(con, memo, *each, reading, table, settings) for each in zip(sources, hashes, strict=True)
+                ]
+                _cast(raw, Caster(con, table, settings, files, memo), hashes)
+                con.execute(f"create view typed as {_typed(raw, store, table)}")
+                _list_repeats(con, raw, earlier, store, table)
+                _list_set_aside(con, raw, store, table, files, _profile(con, raw, store, table, memo))
         store.save(f"raw/{table.name}", asdict(raw))
-    for folder in raw.folder(store).parent.glob("*"):
-        if folder != raw.folder(store):
-            shutil.rmtree(folder, ignore_errors=True)
+    _remove_all_but(store, raw)
     return raw
 
 
-def _read(con: Connection, raw: Raw, business: Business, store: Store, table: Input, hashes: dict[Source, str]) -> None:
-    folder = raw.folder(store)
-    files = [stage(con, source, table, business.settings, folder / f"{n}.parquet") for n, source in enumerate(hashes)]
-    caster = Caster(con, table, business.settings, files)
+def _remove_all_but(store: Store, *kept: Raw) -> None:
+    for folder in kept[0].folder(store).parent.glob("*"):
+        if folder.name not in [raw.stamp for raw in kept]:
+            remove(folder)
+
+
+def _staged(
+    con: Connection, memo: Memo, source: Source, sha256: str, reading: str, table: Input, settings: Settings
+) -> Staged:
+    path = memo.folder / f"{digest(reading, source.name, sha256)}.parquet"
+
+    def read() -> dict[str, Any]:
+        try:
+            staged = stage(con, source, table, settings, path)
+        finally:
+            source.require_unchanged()
+        return {name: found for name, found in vars(staged).items() if name not in ("source", "path")}
+
+    return Staged(source, path, **memo.fact(path.stem, read, needs=path.name))
+
+
+def _cast(raw: Raw, caster: Caster, hashes: list[str]) -> None:
     raw.given = [column.name for column in caster.columns]
     raw.extras = [{"name": extra.name, "kind": extra.kind, "meaning": extra.meaning} for extra in caster.extras]
-    for file in files:
+    for file, sha256 in zip(caster.files, hashes, strict=True):
         rows = file.rows + file.filtered + len(file.misshapen) + len(file.totals)
         names = {"staged": file.path.name, "typed": caster.cast(file).name, "headers": file.headers}
-        raw.files.append({"name": file.source.name, "sha256": hashes[file.source], "rows": rows, **names})
+        given = [*file.headers, *caster.own.defaults]
+        raw.files.append({"name": file.source.name, "sha256": sha256, "rows": rows, "given": given, **names})
         raw.lookalikes |= file.lookalikes
         raw.read += rows
         raw.excluded += file.filtered + len(file.totals)
+        raw.unreadable += len(file.misshapen)
 
-    con.execute(f"create view typed as {_typed(raw, store, table)}")
-    _list_repeats(con, raw, table, folder)
-    con.execute(f"create view unrepeated as {_without_repeats(raw, store, 'typed')}")
+
+def _profile(con: Connection, raw: Raw, store: Store, table: Input, memo: Memo) -> list[dict[str, Any]]:
+    """Count and hash each month's rows, file by file. Returns the files with unreadable or repeated rows."""
     cells = ", ".join(map(quoted, raw.widened(table).names))
     day = quoted(table.dated_by) if table.dated_by else "null::date"
-    profile = con.execute(f"""
-        select _problem is null, date_trunc('month', {day})::date, count(*), sum(hash({cells}))::varchar, max({day})
-        from unrepeated group by all""").fetchall()
-    raw.months = {f"{month:%Y-%m}": [*facts[:2], str(facts[2])] for ok, month, *facts in profile if ok and month}
-    problems = sum(rows for ok, _, rows, *_ in profile if not ok)
-    raw.unreadable = problems + sum(len(file.misshapen) for file in files)
-    _list_set_aside(con, raw, store, files, problems)
+    repeats, flawed = {}, []
+    if raw.repeats:
+        listed = parquet(raw.folder(store) / "repeats.parquet")
+        repeats = dict(con.execute(f"select _file, sum(hash(_row))::varchar from {listed} group by 1").fetchall())
+    for file in raw.files:
+        rows = _without_repeats(raw, store, f"({_typed(raw.only([file]), store, table)})")
+        query = f"""
+            select _problem is null, date_trunc('month', {day})::date, count(*), sum(hash({cells})), max({day})
+            from ({rows}) group by all"""
+        name = digest(file["typed"], raw.extras, repeats.get(file["name"]), duckdb.__version__)
+        profile = memo.fact(name, lambda query=query: con.execute(query).fetchall())  # type: ignore[misc]
+        months = {month[:7]: facts for is_readable, month, *facts in profile if is_readable and month}
+        for month, (count, checksum, last_day) in months.items():
+            before = raw.months.get(month, [0, 0, last_day])
+            raw.months[month] = [before[0] + count, str(int(before[1]) + checksum), max(before[2], last_day)]
+        file["months"] = sorted(months)
+        raw.unreadable += (problems := sum(count for is_readable, _, count, *_ in profile if not is_readable))
+        if problems or file["name"] in repeats:
+            flawed.append(file)
+    raw.months = dict(sorted(raw.months.items()))
+    return flawed
 
 
 def _typed(raw: Raw, store: Store, table: Input) -> str:
@@ -148,12 +205,14 @@ def _range_problems(column: Column, header: str) -> list[str]:
     ]
 
 
-def _list_repeats(con: Connection, raw: Raw, table: Input, folder: Path) -> None:
+def _list_repeats(con: Connection, raw: Raw, earlier: Raw | None, store: Store, table: Input) -> None:
     """Of rows that share an event id, the earliest is kept, whatever their order in the file."""
-    cells = ", ".join(map(quoted, raw.widened(table).names))
+    cells, folder = ", ".join(map(quoted, raw.widened(table).names)), raw.folder(store)
     if "event_id" in table.names and "event_id" in raw.headers:
-        shared = "select event_id from typed where event_id is not null group by 1 having count(*) > 1"
-        rows, same, order = (f"typed semi join ({shared}) using (event_id)", "event_id", f"date, {cells}, _file, _line")
+        if not _list_shared_ids(con, raw, earlier, store, table):
+            return
+        rows = f"typed semi join {parquet(folder / _SHARED_IDS)} using (event_id)"
+        same, order = "event_id", f"date, {cells}, _file, _line"
         reason = "'a repeat of event ' || event_id"
     elif table.is_keyed:
         rows, same, order, reason = "typed", cells, "_file, _line", "'an exact repeat'"
@@ -166,12 +225,27 @@ def _list_repeats(con: Connection, raw: Raw, table: Input, folder: Path) -> None
     raw.repeats = copy(con, query, folder / "repeats.parquet")
 
 
+def _list_shared_ids(con: Connection, raw: Raw, earlier: Raw | None, store: Store, table: Input) -> int:
+    rows, known = "typed", {file["typed"] for file in earlier.files} if earlier else set()
+    new = [file for file in raw.files if file["typed"] not in known]
+    if earlier and len(new) < len(raw.files) and is_whole(before := earlier.folder(store) / _SHARED_IDS):
+        # An id can be shared only if it was before, or is in a new file.
+        suspects = f"from {parquet(before)}"
+        if new:
+            suspects += f" union all select event_id from ({_typed(raw.only(new), store, table)})"
+        rows = f"typed semi join ({suspects}) using (event_id)"
+    shared = f"select event_id from {rows} where event_id is not null group by 1 having count(*) > 1"
+    return copy(con, shared, raw.folder(store) / _SHARED_IDS)
+
+
 def _without_repeats(raw: Raw, store: Store, rows: str) -> str:
     repeats = parquet(raw.folder(store) / "repeats.parquet")
     return f"from {rows} anti join {repeats} using (_file, _row)" if raw.repeats else f"from {rows}"
 
 
-def _list_set_aside(con: Connection, raw: Raw, store: Store, files: list[Staged], problems: int) -> None:
+def _list_set_aside(
+    con: Connection, raw: Raw, store: Store, table: Input, files: list[Staged], flawed: list[dict[str, Any]]
+) -> None:
     listed = [
         {"kind": kind, "file": file.source.name, "line": line, "reason": reason, "content": content}
         for file in files
@@ -180,9 +254,12 @@ def _list_set_aside(con: Connection, raw: Raw, store: Store, files: list[Staged]
     ]
     types = dict.fromkeys(("kind", "file", "line", "reason", "content"), pa.string()) | {"line": pa.int64()}
     con.register("listed", pa.Table.from_pylist(listed, pa.schema(types)))
-    parts = [
-        "select 'unreadable' as kind, _file, _line, _problem as reason from typed where _problem is not null"
-    ] * bool(problems)
+    parts = []
+    if flawed:
+        typed = _typed(raw.only(flawed), store, table)
+        parts.append(
+            f"select 'unreadable' as kind, _file, _line, _problem as reason from ({typed}) where reason not null"
+        )
     if raw.repeats:
         parts.append(
             f"select 'repeat' as kind, _file, _line, reason from {parquet(raw.folder(store) / 'repeats.parquet')}"
@@ -192,7 +269,7 @@ def _list_set_aside(con: Connection, raw: Raw, store: Store, files: list[Staged]
         query += f"""
             union all select kind, _file, _line, reason, string_agg(content, ' | ')
             from (select *, row_number() over () as id from ({" union all ".join(parts)}))
-            join ({_contents(raw, store)}) using (_file, _line) group by id, kind, _file, _line, reason"""
+            join ({_contents(raw.only(flawed), store)}) using (_file, _line) group by id, kind, _file, _line, reason"""
     copy(con, f"from ({query}) order by file, line", raw.folder(store) / "set_aside.parquet")
 
 
@@ -203,11 +280,15 @@ def _contents(raw: Raw, store: Store) -> str:
     )
 
 
-def show_input(con: Connection, store: Store, table: Input) -> Raw:
-    """Show a table's readable, unrepeated rows to `con` as `input.<table>`, with `_file` and `_line`."""
+def show_input(con: Connection, store: Store, table: Input, months: Collection[str] | None = None) -> Raw:
+    """Show a table's readable, unrepeated rows to `con` as `input.<table>`, with `_file` and `_line`.
+
+    With `months`, files that have no row in them are left out.
+    """
     raw = Raw.loaded(store, table.name)
-    if raw.files:
-        rows = _without_repeats(raw, store, f"({_typed(raw, store, table)})")
+    part = raw if months is None else raw.only([file for file in raw.files if set(file["months"]) & set(months)])
+    if part.files:
+        rows = _without_repeats(raw, store, f"({_typed(part, store, table)})")
         readable = f"{rows} where _problem is null" if raw.unreadable else rows
     else:
         columns = ", ".join(f"null::{column.sql_type} as {column.name}" for column in table.columns)

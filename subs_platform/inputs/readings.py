@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import pandas as pd
-
 from subs_platform.errors import InputError
 from subs_platform.inputs.dates import read_day
 from subs_platform.inputs.staging import Staged
@@ -15,6 +13,7 @@ from subs_platform.store import Connection
 LINE = "coalesce(_line, file_row_number + _first_line)"
 _STRAYS = 0.01  # this share of cells that fit only the other reading are typing slips, not a second format
 _MOST_DAYS = 200_000
+DayTexts = list[tuple[str, int, int]]  # each with its number of cells, and its first line
 
 
 @dataclass(frozen=True)
@@ -42,16 +41,17 @@ def _distinct(file: Staged, cell: str) -> str:
     return f"select {cell} as text, count(*) as cells, min({LINE}) as line from {parquet(file.path)} group by 1"
 
 
-def day_texts(con: Connection, file: Staged, column: str) -> pd.DataFrame:
+def day_texts(con: Connection, file: Staged, column: str) -> DayTexts:
     """The column's distinct days as text, commonest first. No real column reaches the limit."""
     distinct = _distinct(file, f"day_text(tidy({quoted(column)}))")
-    return con.execute(f"from ({distinct}) where text is not null order by cells desc, text limit {_MOST_DAYS}").df()
+    query = f"from ({distinct}) where text is not null order by cells desc, text limit {_MOST_DAYS}"
+    return con.execute(query).fetchall()
 
 
-def date_votes(file: Staged, column: str, texts: pd.DataFrame) -> Votes:
+def date_votes(file: Staged, column: str, texts: DayTexts) -> Votes:
     first = second = unclear = 0
     examples = []
-    for text, cells, line in texts.itertuples(index=False):
+    for text, cells, line in texts:
         day_first, month_first = read_day(text, day_first=True), read_day(text, day_first=False)
         first += cells * bool(day_first and not month_first)
         second += cells * bool(month_first and not day_first)
@@ -61,7 +61,8 @@ def date_votes(file: Staged, column: str, texts: pd.DataFrame) -> Votes:
     return Votes(file, column, first, second, unclear, min(examples, default=None))
 
 
-def number_votes(con: Connection, file: Staged, column: str) -> Votes:
+def number_counts(con: Connection, file: Staged, column: str) -> tuple[int, int, int, tuple[int, str] | None]:
+    """What `Votes` needs of a column of numbers."""
     query = f"""
         select
             coalesce(sum(cells) filter (point is not null and comma is null), 0),
@@ -72,7 +73,7 @@ def number_votes(con: Connection, file: Staged, column: str) -> Votes:
             select *, number_with_point(text) as point, number_with_comma(text) as comma
             from ({_distinct(file, f"tidy({quoted(column)})")})
         )"""
-    return Votes(file, column, *con.execute(query).fetchall()[0])
+    return con.execute(query).fetchall()[0]
 
 
 def decide(votes: Votes, others: Sequence[Votes], kind: Literal["date", "number"], table: str) -> bool:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 
 from subs_platform.errors import InputError
+from subs_platform.inputs.limits import MOST_YEARS
 from subs_platform.inputs.raw import Raw, show_input
 from subs_platform.inputs.schemas import BILLING, INPUTS, SCOPE
 from subs_platform.settings import Business, Settings
 from subs_platform.sql import literal
-from subs_platform.store import Connection, Store, set_variables
+from subs_platform.store import Connection, Store, set_variables, value
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,11 @@ class Scope:
 
 def write_scope(con: Connection, business: Business, store: Store) -> None:
     settings = business.settings
-    raws = [raw for name in INPUTS if (raw := Raw.stored(store, name)) and raw.files]
-    if not raws:
+    if not _present(store):
         remedy = f"Name each file after its table ({', '.join(INPUTS)}), as in billing.csv, or run subs init"
         raise InputError(str(business.folder), "no input table was found", remedy)
-    active = [raw for raw in raws if INPUTS[raw.table].is_activity] or raws
-    days = [date.fromisoformat(last_day) for raw in active for *_, last_day in raw.months.values()]
-    as_of = settings.as_of or max(days, default=date(2199, 12, 31))
+    as_of = last_day(settings, store)
+    _require_a_lifetime(con, store, settings, as_of)
     if settings.history_start and settings.history_start > as_of:
         cause = f"{settings.history_start} is after the last activity, on {as_of}"
         raise InputError("subs.toml, setting history_start", cause, "Give the first day that the billing log covers")
@@ -36,6 +35,35 @@ def write_scope(con: Connection, business: Business, store: Store) -> None:
         SCOPE,
         "select " + ", ".join(f"{literal(v)} as {name}" for name, v in zip(SCOPE.names, values, strict=True)),
     )
+
+
+def last_day(settings: Settings, store: Store) -> date:
+    """The as_of of the inputs last read."""
+    raws = _present(store)
+    active = [raw for raw in raws if INPUTS[raw.table].is_activity] or raws
+    days = [date.fromisoformat(day) for raw in active for *_, day in raw.months.values()]
+    return settings.as_of or max(days, default=date(2199, 12, 31))
+
+
+def _require_a_lifetime(con: Connection, store: Store, settings: Settings, as_of: date) -> None:
+    """Every customer would get a cycle, and every model a step, for each month of the centuries between."""
+    months = sorted(
+        (month, raw.table) for raw in _present(store) if INPUTS[raw.table].is_activity for month in raw.months
+    )
+    if not months or as_of.year - int(months[0][0][:4]) <= MOST_YEARS:
+        return
+    ends = []
+    for (month, name), pick in ((months[0], "min"), (months[-1], "max")):
+        show_input(con, store, INPUTS[name], [month])
+        day, file, line = value(con, f"select {pick}(({INPUTS[name].dated_by}, _file, _line)) from input.{name}")
+        ends.append(f"{day} ({file}, line {line})")
+    last = f"{as_of} (the setting as_of)" if settings.as_of else ends[1]
+    cause = f"the dates run from {ends[0]} to {last}, and the limit is {MOST_YEARS} years"
+    raise InputError("the inputs", cause, "Correct the stray date, or leave its row out with a query")
+
+
+def _present(store: Store) -> list[Raw]:
+    return [raw for name in INPUTS if (raw := Raw.stored(store, name)) and raw.files]
 
 
 def _currency(con: Connection, store: Store, settings: Settings, as_of: date) -> str | None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from subs_platform.errors import InputError
@@ -18,6 +18,22 @@ _UNREAD_ENDINGS = (".json", ".jsonl", ".zip", ".numbers", ".txt", ".csv.txt", ".
 class Source:
     path: Path
     name: str  # as the user would write it
+    found_as: tuple[int, int] | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "found_as", self._size_and_time())
+
+    def _size_and_time(self) -> tuple[int, int] | None:
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        return status.st_size, status.st_mtime_ns
+
+    def require_unchanged(self) -> None:
+        if self._size_and_time() != self.found_as:
+            cause = "it changed while it was read, so it is still being written"
+            raise InputError(self.name, cause, "Run again when it is whole. Best, write it elsewhere and move it in")
 
     def ends_with(self, *endings: str) -> bool:
         return self.path.name.lower().endswith(endings)

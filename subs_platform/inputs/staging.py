@@ -5,6 +5,9 @@ file in which every cell proves to be an ISO date or a bare number.
 """
 
 import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -13,20 +16,22 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from subs_platform.errors import InputError
+from subs_platform.errors import InputError, is_disk_full
 from subs_platform.inputs import headers
 from subs_platform.inputs.grids import Grid, content, open_grid
+from subs_platform.inputs.limits import MOST_ROWS
 from subs_platform.inputs.queries import run_query
 from subs_platform.inputs.schemas import Input
 from subs_platform.inputs.sources import Source
 from subs_platform.inputs.text import UTF8
 from subs_platform.settings import Settings, TableSettings
 from subs_platform.sql import literal, parquet, path_literal, quoted
-from subs_platform.store import Connection, copy, value
+from subs_platform.store import Connection, copy, replacing, value
 
 _LARGE_FILE = 1 << 21  # bytes; DuckDB is quicker from here on, but cannot say on which line a row is
 _BATCH_ROWS = 100_000
 _MOST_MISSHAPEN = 100_000
+_REGULAR_ROWS = 20  # after this many full rows, a short last one was not typed so
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
 _PLAIN = {"date": r"\d{4}-\d\d-\d\d", "number": r"(-?\d+(\.\d+)?)?"}
 
@@ -50,12 +55,12 @@ def stage(con: Connection, source: Source, table: Input, settings: Settings, pat
     staged, own = Staged(source, path), settings.table(table.name)
     whole = path.with_suffix(".whole")
     if source.ends_with(".parquet"):
-        types = _parquet_types(con, source)
-        if not own.query:
-            _map_columns(con, staged, parquet(source.path), types, table, settings)
-            return staged
-        cells = ", ".join(f"{quoted(name)}::varchar as {quoted(name)}" for name in types)
-        read = copy(con, f"select {cells}, file_row_number + 1 as _line from {parquet(source.path)}", whole)
+        with _as_parquet(con, source) as types:
+            if not own.query:
+                _map_columns(con, staged, parquet(source.path), types, table, settings)
+                return staged
+            cells = ", ".join(f"{quoted(name)}::varchar as {quoted(name)}" for name in types)
+            read = copy(con, f"select {cells}, file_row_number + 1 as _line from {parquet(source.path)}", whole)
     else:
         grid = open_grid(source, headers.expected_names(table, own), table.name, own.sheet, own.encoding)
         staged.prefers_point = grid.delimiter in (",", None)
@@ -97,7 +102,8 @@ def _copy_rows(staged: Staged, grid: Grid, places: dict[str, int], path: Path) -
     bookkeeping = {"_line": pa.int64(), "_file": pa.string(), "_first_line": pa.int64(), "_problem": pa.string()}
     schema = pa.schema({**dict.fromkeys(places, pa.string()), **bookkeeping})
     width, count, body = len(grid.header), 0, grid.body()
-    with pq.ParquetWriter(path, schema) as writer:
+    short: list[int] = []  # the first lines that lack cells
+    with replacing(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         while batch := list(islice(body, _BATCH_ROWS)):
             kept = [(line, cells) for line, cells in batch if _is_data(staged, grid, line, cells)]
             if len(staged.misshapen) > _MOST_MISSHAPEN:
@@ -112,7 +118,17 @@ def _copy_rows(staged: Staged, grid: Grid, places: dict[str, int], path: Path) -
                 pa.table([*columns, [line for line, _ in kept], [staged.source.name] * len(kept), blank, blank], schema)
             )
             count += len(kept)
+            short += [line for line, cells in kept if len(cells) < width][: 2 - len(short)]
+            last_line = batch[-1][0]
+    if count > _REGULAR_ROWS and short == [last_line] and not _ends_its_line(staged.source, grid):
+        cause = "the file stops in the middle of this row, so it is cut short or still being written"
+        remedy = "Run again when it is whole. If it is, end the row with a line break"
+        raise InputError(f"{staged.source.name}, line {last_line}", cause, remedy)
     return count
+
+
+def _ends_its_line(source: Source, grid: Grid) -> bool:
+    return not grid.delimiter or deque(content(source), 1)[0].rstrip(b"\0\x1a ").endswith((b"\n", b"\r"))
 
 
 def _is_data(staged: Staged, grid: Grid, line: int, cells: list[str]) -> bool:
@@ -212,10 +228,18 @@ def _types(con: Connection, relation: str) -> dict[str, str]:
     return {name: kind for name, kind, *_ in con.execute(f"describe from {relation}").fetchall()}
 
 
-def _parquet_types(con: Connection, source: Source) -> dict[str, str]:
+@contextmanager
+def _as_parquet(con: Connection, source: Source) -> Iterator[dict[str, str]]:
+    """Gives the columns' types. Damage may show only when the rows are read."""
     try:
-        return _types(con, parquet(source.path))
-    except duckdb.Error as error:
+        types = _types(con, parquet(source.path))
+        if len(types) > headers.MOST_COLUMNS or value(con, f"select count(*) from {parquet(source.path)}") > MOST_ROWS:
+            cause = f"it has over {headers.MOST_COLUMNS:,} columns or {MOST_ROWS:,} rows"
+            raise InputError(source.name, cause, "Keep only those that are needed")
+        yield types
+    except (duckdb.Error, UnicodeError) as error:
+        if is_disk_full(error):
+            raise
         cause = f"it cannot be read as Parquet ({str(error).splitlines()[0]})"
         raise InputError(source.name, cause, "Export it again") from None
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
+from subs_platform import __version__
 from subs_platform.inputs.clean import write_accounts
 from subs_platform.inputs.raw import Raw, show_input
 from subs_platform.inputs.schemas import CLEAN, USAGE, USAGE_DAYS
 from subs_platform.settings import Settings
 from subs_platform.sql import literal, parquet, script
-from subs_platform.store import Connection, Store, digest, value
+from subs_platform.store import Connection, Store, digest, is_whole, value
 
 _CLEAN = CLEAN["usage"]
 _SCRATCH_OPTIONS = "format parquet, compression uncompressed, dictionary_size_limit 0, write_bloom_filter false"
@@ -19,14 +20,13 @@ _MONTH_STAMPS = "clean/usage_months"
 
 def write_usage(con: Connection, store: Store, as_of: date, is_wanted: Callable[[str], bool]) -> list[str]:
     """Bring the wanted months, named like 2024-03, up to date. Returns the months that are still stale."""
-    raw = show_input(con, store, USAGE)
+    raw = Raw.loaded(store, USAGE.name)
     current = {
-        month: digest(rows, checksum, min(last_day, str(as_of)))
+        month: digest(__version__, rows, checksum, min(last_day, str(as_of)))
         for month, (rows, checksum, last_day) in raw.months.items()
         if month <= f"{as_of:%Y-%m}"
     }
-    stored = store.load(_MONTH_STAMPS) or {}
-    written = {path.stem: stored.get(path.stem, "") for path in store.parts(_CLEAN)}
+    written = month_stamps(store)
     stale = sorted(month for month in {*current, *written} if current.get(month) != written.get(month))
     if rebuilt := [month for month in stale if is_wanted(month)]:
         store.save(_MONTH_STAMPS, {month: stamp for month, stamp in written.items() if month not in rebuilt})
@@ -36,8 +36,15 @@ def write_usage(con: Connection, store: Store, as_of: date, is_wanted: Callable[
     return [month for month in stale if month not in rebuilt]
 
 
+def month_stamps(store: Store) -> dict[str, str]:
+    """A digest of the rows of each stored month."""
+    stored = store.load(_MONTH_STAMPS) or {}
+    return {path.stem: stored.get(path.stem, "") if is_whole(path) else "" for path in store.parts(_CLEAN)}
+
+
 def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[str]) -> None:
     """Split the log by month first, so that each month's sums fit in memory."""
+    show_input(con, store, USAGE, months)
     con.execute("set preserve_insertion_order = false")
     keys = ", ".join(
         ["customer_id", "date", *(name for name in ("band", "network", "near_boundary") if name in raw.given)]
@@ -63,7 +70,9 @@ def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[
 
 def write_usage_days(con: Connection, settings: Settings, store: Store) -> None:
     """Sum the log by day, find its grain, and count its rows."""
-    raw = show_input(con, store, USAGE)
+    as_of = value(con, "select getvariable('as_of')")
+    late = [month for month, (*_, last_day) in Raw.loaded(store, USAGE.name).months.items() if last_day > str(as_of)]
+    raw = show_input(con, store, USAGE, late)
     store.show(con, _CLEAN)
     grain = settings.grain or value(con, script("inputs", "grain"))
     totals = "sum(events) as events, round(fsum(quantity), 6) as quantity, max(quantity) as largest"

@@ -1,11 +1,14 @@
 """Run a model so that its failure is its own, store the fit, and write its marts."""
 
+import json
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 
-from subs_platform.errors import InputError
+from subs_platform.errors import InputError, MachineError, is_disk_full
 from subs_platform.inputs.raw import Raw
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.marts.schemas import ESTIMATES, MODEL_MARTS, MODEL_STATUS
@@ -31,7 +34,8 @@ def run_model(
     path = store.root / "fits" / model / f"{key}.json"
     result = skipped(model, tables_present(store), settings.models)
     if result is None and path.exists():
-        result = Fit.from_json(path.read_text(encoding="utf-8"))
+        with suppress(json.JSONDecodeError):  # a damaged file is fitted again
+            result = Fit.from_json(path.read_text(encoding="utf-8"))
     if result is None or result.status == Status.FAILED:
         result = _guarded(model, fit)
     _show_marts(con, result)
@@ -50,6 +54,7 @@ def run_model(
     path = path.with_name("skipped.json") if result.status == Status.SKIPPED else path
     with replacing(path) as draft:
         draft.write_text(result.to_json(), encoding="utf-8")
+    store.written.append(path)
     store.save(f"fits/{model}", {"current": path.name})
     return [] if result.status == Status.SKIPPED else checks
 
@@ -59,16 +64,22 @@ def current_fits(store: Store) -> dict[str, Fit]:
 
 
 def current_fit(store: Store, model: str) -> Fit:
-    name = store.load(f"fits/{model}")["current"]
-    return Fit.from_json((store.root / "fits" / model / name).read_text(encoding="utf-8"))
+    return Fit.from_json(current_path(store, model).read_text(encoding="utf-8"))
+
+
+def current_path(store: Store, model: str) -> Path:
+    """Its name begins with its as_of, unless the model was skipped."""
+    return store.root / "fits" / model / store.load(f"fits/{model}")["current"]
 
 
 def _guarded(model: str, fit: Callable[[], Fit]) -> Fit:
     try:
         return fit()
-    except InputError:
+    except (InputError, MachineError):
         raise
     except Exception as error:
+        if is_disk_full(error):
+            raise
         _log.exception("%s failed", model)
         return Fit(model, Status.FAILED, f"It stopped with {type(error).__name__}: {error}.", _REPORT_IT)
 

@@ -15,7 +15,7 @@ CHECKS = Table(
     "checks",
     "The result of every check.",
     (
-        Column("stage", "text", "raw, clean, derived or model."),
+        Column("stage", "text", "raw, clean, derived, model or published."),
         _TABLE,
         Column("name", "text", "What should hold."),
         Column("passed", "flag", "Whether it does."),

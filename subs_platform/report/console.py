@@ -14,7 +14,7 @@ from subs_platform.report.sections import SECTIONS
 from subs_platform.settings import Business
 from subs_platform.stages import UPSTREAM, Stages
 from subs_platform.store import Store, value
-from subs_platform.warehouse import REPORT, WAREHOUSE
+from subs_platform.warehouse import REPORT, WAREHOUSE, watched
 
 
 def _wrapped(text: str) -> str:
@@ -45,7 +45,7 @@ def input_summary(folder: Path, out: Path) -> str:
 def run_summary(folder: Path, out: Path) -> tuple[str, bool]:
     """The text, and whether a model failed."""
     stages = Stages(Business.open(folder), Store(out.resolve()))
-    lines, fits = _warnings(stages.require(UPSTREAM)), current_fits(stages.store)
+    lines, fits = _warnings(stages.require_all(keep_fits=True) + watched(stages.store)), current_fits(stages.store)
     findings = {"customer_base": customer_base_findings} | {name: part.findings for name, part in SECTIONS.items()}
     for name, fit in fits.items():
         first = findings[name](fit)[:1] if fit.state else []

@@ -69,7 +69,12 @@ create or replace macro clock_pattern() as
 
 create or replace macro is_epoch(cell) as regexp_full_match(cell, '\d{10}(\d{3})?');
 
-create or replace macro day_text(cell) as if(is_epoch(cell), '1970-01-01', regexp_replace(cell, clock_pattern(), ''));
+-- A spreadsheet's serial number has the time of day as its fraction.
+create or replace macro day_text(cell) as case
+    when is_epoch(cell) then '1970-01-01'
+    when regexp_full_match(cell, '\d{5}[.,]\d+') then cell[:5]
+    else regexp_replace(cell, clock_pattern(), '')
+end;
 
 -- Minutes from midnight UTC of the written day to the written time. Null for local times, which keep their day.
 create or replace macro utc_minutes(cell) as case

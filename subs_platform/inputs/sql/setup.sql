@@ -6,6 +6,7 @@ create schema raw;
 create schema clean;
 create schema quality;
 create schema marts;
+create schema history;
 
 -- Text that looks the same is made the same: accents composed, all spaces plain, and nothing invisible at the
 -- ends. Blank is null.

@@ -1,0 +1,49 @@
+"""Fits as of past months. A job of its own, so that materialising everything does not fit every month."""
+
+from contextlib import suppress
+
+import dagster as dg
+
+from subs_platform import InputError, backfill
+from subs_platform import warehouse as publishing
+from subs_resources import Compute, InputFolder, Warehouse
+
+AS_OF_JOB, AS_OF_OP = "fit_as_of", "past_fits"
+
+
+@dg.op(name=AS_OF_OP)
+def past_fits(
+    context: dg.OpExecutionContext, inputs: InputFolder, warehouse: Warehouse, compute: Compute
+) -> dict[str, str]:
+    month = context.partition_key[:7]
+    # The store is locked only to take the inputs and to hand in the fits, so months run side by side.
+    with warehouse.scratch(month) as out, compute.mapper() as mapper:
+        with warehouse.stages(inputs) as stages:
+            past = backfill.past_stages(stages, month, out)
+        statuses = backfill.fit_all(past, mapper)
+        with warehouse.stages(inputs) as stages:
+            backfill.keep(past.store, stages.store)
+    context.add_output_metadata(statuses)
+    return statuses
+
+
+@dg.op(ins={"after": dg.In(dg.Nothing)})
+def publish_history(context: dg.OpExecutionContext, inputs: InputFolder, warehouse: Warehouse) -> None:
+    with warehouse.stages(inputs) as stages, suppress(InputError):
+        publishing.publish(stages, keep_fits=True)
+        return
+    context.log.warning("The warehouse is behind its inputs, so the next run of run_all will publish this fit.")
+
+
+def as_of_job(months: dg.TimeWindowPartitionsDefinition, tags: dict[str, str]) -> dg.JobDefinition:
+    @dg.job(
+        name=AS_OF_JOB,
+        description="After read_inputs: fit the models on what was known at a month's end, for the schema history.",
+        partitions_def=months,
+        executor_def=dg.in_process_executor,
+        run_tags=tags,
+    )
+    def _job() -> None:
+        publish_history(past_fits())
+
+    return _job

@@ -1,0 +1,74 @@
+"""Fetch a PostgreSQL query's rows. The URL comes from the environment, and is never repeated."""
+
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from subs_platform.errors import InputError, MachineError
+from subs_platform.extras import optional
+from subs_platform.inputs.sources import Source
+from subs_platform.settings import TableSettings
+from subs_platform.sql import literal, path_literal
+from subs_platform.store import Store, copy, digest, is_whole
+
+# By type oid. All else stays text, so that long numeric ids keep their digits.
+_TYPES = {16: "boolean", 700: "double", 701: "double", 1082: "date", 1114: "timestamp", 1184: "timestamptz"}
+_SESSION = "set local datestyle = 'ISO'; set local timezone = 'UTC'; set local extra_float_digits = 3"
+_CONNECT_SECONDS = 20
+
+
+def fetch(table: str, settings: TableSettings, store: Store, folder: Path) -> Source:
+    """The file is named after its rows, so the same rows are not read twice."""
+    place, variable = f"subs.toml, setting {table}.postgres", settings.postgres_env or "SUBS_POSTGRES_URL"
+    with tempfile.TemporaryDirectory(prefix=".fetch-", dir=store.root) as scratch:
+        with (text := Path(scratch) / "rows.csv").open("w+b") as stream:
+            columns = _download(str(settings.postgres).strip().rstrip(";"), variable, place, stream)
+            stream.seek(0)
+            path = folder / f"{digest(columns, hashlib.file_digest(stream, 'sha256').hexdigest())}.parquet"
+        if len({name.lower() for name, _ in columns}) < len(columns):
+            raise InputError(place, "two of the query's columns have the same name", "Rename or remove one")
+        if not is_whole(path):
+            types = ", ".join(f"{literal(name)}: {literal(kind)}" for name, kind in columns)
+            dialect = """auto_detect = false, header = true, delim = ',', quote = '"', escape = '"'"""
+            with store.connect() as con:
+                reader = f"read_csv({path_literal(text)}, {dialect}, hive_partitioning = false, columns = {{{types}}})"
+                copy(con, f"from {reader}", path)
+    return Source(path, f"{table} from PostgreSQL")
+
+
+def _download(query: str, variable: str, place: str, stream: BinaryIO) -> list[tuple[str, str]]:
+    psycopg = optional("psycopg", "postgres", place)
+    options = _options(psycopg, variable, place)
+    try:
+        with psycopg.connect(**{"connect_timeout": _CONNECT_SECONDS, **options, "client_encoding": "UTF8"}) as con:
+            con.read_only = True
+            con.execute(_SESSION)
+            # A prepared statement holds one command, so a query cannot end the read-only transaction.
+            described = con.execute(f"select * from ({query}\n) as given limit 0", prepare=True).description
+            with con.cursor().copy(f"copy ({query}\n) to stdout (format csv, header)") as rows:
+                stream.writelines(rows)
+        return [(column.name, _TYPES.get(column.type_code, "varchar")) for column in described]
+    except psycopg.Error as error:
+        said, is_the_server = str(error).partition("\n")[0], isinstance(error, psycopg.OperationalError)
+    # Raised out here, so that no traceback carries the driver's own words.
+    if password := options.get("password") or os.environ.get("PGPASSWORD"):
+        said = said.replace(password, "***")
+    if is_the_server:
+        raise MachineError(place, f"PostgreSQL cannot be read ({said})", f"Check the server, and {variable}")
+    raise InputError(place, f"PostgreSQL refuses the query ({said})", "Write one query that only reads")
+
+
+def _options(psycopg: Any, variable: str, place: str) -> dict[str, str]:
+    remedy = f"Set {variable} to a URL like postgresql://user:password@host/database, escaping any @ or / inside"
+    if not (url := os.environ.get(variable)):
+        raise InputError(place, f"the environment variable {variable} is not set", remedy)
+    try:
+        options = psycopg.conninfo.conninfo_to_dict(url)
+    except psycopg.Error:
+        options = None
+    # An unescaped @ or / leaves part of the password in a field that messages name.
+    if not options or "@" in options.get("host", "") + options.get("port", "") + options.get("dbname", ""):
+        raise InputError(place, f"the environment variable {variable} is not a database URL", remedy)
+    return options

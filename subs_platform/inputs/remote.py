@@ -1,0 +1,32 @@
+"""Tables that are not files here. Each is fetched to Parquet in the store, and read like any other file."""
+
+from subs_platform.inputs import postgres, s3
+from subs_platform.inputs.schemas import INPUTS
+from subs_platform.inputs.sources import Source, find_sources
+from subs_platform.settings import FILE_NAME, Business
+from subs_platform.store import Store, digest, remove
+
+
+def fetched_sources(business: Business, store: Store, table: str) -> list[Source]:
+    settings, folder = business.settings.table(table), store.root / "fetched" / table
+    if settings.postgres:
+        sources = [postgres.fetch(table, settings, store, folder)]
+    elif s3.is_address(settings.file):
+        sources = s3.fetch(table, str(settings.file), folder)
+    else:
+        sources = find_sources(business, table)
+    for path in set(folder.glob("*")) - {source.path for source in sources}:
+        remove(path)
+    return sources
+
+
+def fingerprint(business: Business) -> str:
+    """A cheap digest that changes with any input file or object. Only running a query shows that its rows have."""
+    seen: list[object] = [Source(business.folder / FILE_NAME, FILE_NAME).found_as]
+    for table in INPUTS:
+        settings = business.settings.table(table)
+        if s3.is_address(settings.file):
+            seen.append(s3.listing(table, str(settings.file)))
+        elif not settings.postgres:
+            seen.append([(source.name, source.found_as) for source in find_sources(business, table)])
+    return digest(seen)

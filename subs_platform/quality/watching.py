@@ -1,0 +1,76 @@
+"""Warnings that need more than one run to see: drift, stale inputs, and fits older than the tables."""
+
+from datetime import date
+
+import pyarrow as pa
+
+from subs_platform.inputs.raw import Raw
+from subs_platform.inputs.schemas import INPUTS
+from subs_platform.quality.checks import Check, Rule, validate
+from subs_platform.settings import Settings
+from subs_platform.sql import script
+from subs_platform.store import Connection, Store, set_variables
+
+_UNATTENDED_DAYS = 45
+_REPORTING_LAG = 135  # days from one quarter's end until the next is disclosed
+RULES = (
+    Rule(
+        "inputs_are_fresh",
+        "warn",
+        "No table of activity ends more than stale_after_days ago, where that is checked.",
+        "select name || ', which ends on ' || last_day as place from last_days where is_stale",
+        "{n} input table(s) are stale",
+        "Check the export that feeds them, or raise operations.stale_after_days",
+    ),
+    Rule(
+        "estimates_are_steady",
+        "warn",
+        "No parameter has moved more than drift_limit standard errors since the fit before.",
+        script("quality", "estimates_are_steady"),
+        "{n} parameter(s) show drift since the fit before",
+        "Look in history.estimates, and for a change in the business or in the exports",
+    ),
+    Rule(
+        "models_keep_their_status",
+        "warn",
+        "Models that were fitted the time before still are.",
+        script("quality", "models_keep_their_status"),
+        "{n} model(s) are no longer fitted",
+        "history.fits gives the reasons",
+    ),
+    Rule(
+        "fits_are_current",
+        "warn",
+        "The fits were made from these inputs.",
+        "select model || ', as of ' || as_of as place from published_fits where is_kept",
+        "{n} fit(s), and the results that rest on them, are from earlier inputs",
+        "The monthly refit or subs run renews them",
+    ),
+)
+
+
+def last_days(settings: Settings, store: Store, is_unattended: bool) -> list[tuple[str, str, bool]]:
+    """Each table of activity with its last day, and whether that is too long ago."""
+    limit = settings.operations.stale_after_days or (_UNATTENDED_DAYS if is_unattended else None)
+    today, found = settings.as_of or date.today(), []
+    for name, table in INPUTS.items():
+        if table.is_activity and (raw := Raw.stored(store, name)) and raw.months:
+            last = max(day for *_, day in raw.months.values())
+            age = (today - date.fromisoformat(last)).days - _REPORTING_LAG * (name == "disclosures")
+            found.append((name, last, limit is not None and age > limit))
+    return found
+
+
+def watch(
+    con: Connection, settings: Settings, ends: list[tuple[str, str, bool]], fits: list[tuple[str, str, bool]]
+) -> list[Check]:
+    """`fits` has each published fit's model and as_of, and whether it is kept from earlier inputs."""
+    for view, rows, names in (
+        ("last_days", ends, ("name", "last_day", "is_stale")),
+        ("published_fits", fits, ("model", "as_of", "is_kept")),
+    ):
+        schema = pa.schema(zip(names, (pa.string(), pa.date32(), pa.bool_()), strict=True))
+        dated = [dict(zip(names, (name, date.fromisoformat(day), flag), strict=True)) for name, day, flag in rows]
+        con.register(view, pa.Table.from_pylist(dated, schema))
+    set_variables(con, drift_limit=settings.operations.drift_limit)
+    return validate(con, "published", "warehouse", RULES)
