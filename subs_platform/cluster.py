@@ -55,15 +55,17 @@ def _travels(function: Callable[..., Any]) -> bool:
     return function.__qualname__.isidentifier() or function.__module__.endswith(_SELF_CONTAINED)
 
 
-def _gathered(distributed: Any, client: Any, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
+def _gathered(distributed: Any, client: Any, function: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
+    """Results come as they are ready, in order, so that a model can save its progress."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Not scatter, whose data would be lost with the worker that holds it.
         parcel = client.submit(_Parcel, _pickled(function), __version__, pure=False)
         futures = client.map(_run, [parcel] * len(tasks), [_pickled(task) for task in tasks], pure=False)
     try:
-        _wait(distributed, client, futures)
-        return [pickle.loads(result) for result in client.gather(futures)]
+        for future in futures:
+            _wait(distributed, client, future)
+            yield pickle.loads(future.result())
     except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
         cause = f"it lost its scheduler, or the same task's worker several times ({type(error).__name__})"
         raise MachineError(_PLACE, cause, "Check its logs and its workers' memory, and run again") from None
@@ -72,11 +74,11 @@ def _gathered(distributed: Any, client: Any, function: Callable[[Any], Any], tas
             future.release()
 
 
-def _wait(distributed: Any, client: Any, futures: list[Any]) -> None:
+def _wait(distributed: Any, client: Any, future: Any) -> None:
     staffed = time.monotonic()
     while True:
         try:
-            distributed.wait(futures, timeout=min(5.0, _PATIENCE))
+            distributed.wait([future], timeout=min(5.0, _PATIENCE))
             return
         except TimeoutError:
             if client.nthreads():

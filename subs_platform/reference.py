@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from subs_platform.inputs.schemas import CLEAN, INPUTS
 from subs_platform.marts import history
-from subs_platform.models import bill_shock, customer_base, flat_rate, type_mixture
+from subs_platform.models import bill_shock, customer_base, flat_rate, quota_dynamics, type_mixture
 from subs_platform.quality import rules, watching
 from subs_platform.quality.schemas import CHECKS, INPUT_FILES
 from subs_platform.settings import Operations, Pricing, Settings, TableSettings
@@ -53,6 +53,7 @@ def reference() -> str:
         "[customer_base]": customer_base.Options,
         "[flat_rate]": flat_rate.Options,
         "[type_mixture]": type_mixture.Options,
+        "[quota_dynamics]": quota_dynamics.Options,
         "[bill_shock]": bill_shock.Options,
         "[pricing]": Pricing,
         "[[scenario]]": Scenario,

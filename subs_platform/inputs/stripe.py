@@ -81,7 +81,7 @@ def _subscriptions(file: _File) -> Export:
     seats = f"coalesce({quantity}, 1)" if (quantity := file.number("Quantity")) else "1"
     interval = f"lower({file.text('Interval')})"
     if count := file.number("Interval Count"):
-        days = f"case {interval} when 'day' then 1 when 'week' then 7 when 'month' then 30.4375 when 'year' then 365.25 end"
+        days = f"map {{'day': 1, 'week': 7, 'month': 30.4375, 'year': 365.25}}[{interval}]"
         cycle = _named(f"round(coalesce({count}, 1) * {days})::int")
     else:
         cycle = f"if({interval} = 'day', '1', {interval})"
