@@ -76,9 +76,13 @@ def scenarios(
 
 
 ASSETS = [model_scores, recommendation, counterfactual_prices, scenarios]
-try_scenarios = dg.define_asset_job(
-    "try_scenarios",
-    dg.AssetSelection.assets(*map(key, SCENARIO_MARTS)) | dg.AssetSelection.groups("published"),
-    config={"ops": {"scenarios": {"config": {"scenarios": []}}}},
-    description="Answer the scenarios given in the launchpad from the stored fits, and publish.",
-)
+
+
+def try_scenarios(tags: dict[str, str]) -> Any:
+    return dg.define_asset_job(
+        "try_scenarios",
+        dg.AssetSelection.assets(*map(key, SCENARIO_MARTS)) | dg.AssetSelection.groups("published"),
+        config={"ops": {"scenarios": {"config": {"scenarios": []}}}},
+        description="Answer the scenarios given in the launchpad from the stored fits, and publish.",
+        run_tags=tags,
+    )
