@@ -1,5 +1,7 @@
 """The schedules and sensors. All of them launch the main job, or its loading part."""
 
+from itertools import takewhile
+
 import dagster as dg
 
 from subs_assets.months import all_of
@@ -16,7 +18,7 @@ from subs_resources.liveness import fail_killed_runs
 LOAD_KEYS = [
     dg.AssetKey(name.split("/")) for name in (*LOADING, "clean/spells", "published/warehouse", "published/report")
 ]
-_INPUTS_TAG = "subs/inputs"
+_WATCHED_TAG, _INPUTS_TAG = "subs/new_files", "subs/inputs"
 _TRIES = 3
 _Context = dg.ScheduleEvaluationContext | dg.SensorEvaluationContext
 
@@ -24,8 +26,8 @@ _Context = dg.ScheduleEvaluationContext | dg.SensorEvaluationContext
 def automation(
     job: str, inputs: InputFolder, warehouse: Warehouse, settings: Settings, is_on: bool
 ) -> tuple[list[dg.ScheduleDefinition], list[dg.SensorDefinition]]:
-    def request(keep_fits: bool, run_key: str | None = None, seen: str = "unchecked") -> dg.RunRequest:
-        tags = {KEEP_FITS_TAG: str(keep_fits).lower(), UNATTENDED_TAG: "true", _INPUTS_TAG: seen}
+    def request(keep_fits: bool, run_key: str | None = None, more: dict[str, str] | None = None) -> dg.RunRequest:
+        tags = {KEEP_FITS_TAG: str(keep_fits).lower(), UNATTENDED_TAG: "true", **(more or {})}
         tags |= all_of(usage_months(warehouse.store()))
         return dg.RunRequest(run_key, tags=tags, asset_selection=LOAD_KEYS if keep_fits else None)
 
@@ -62,12 +64,15 @@ def automation(
         context.update_cursor(seen)
         if seen != before:
             return dg.SkipReason("The inputs have changed, and may still be being written.")
-        tried = context.instance.get_runs(dg.RunsFilter(job_name=job, tags={_INPUTS_TAG: seen}))
+        # Only the latest runs count, as inputs can return to an earlier state: a wrong file is removed.
+        own = context.instance.get_runs(dg.RunsFilter(job_name=job, tags={_WATCHED_TAG: "true"}), limit=_TRIES)
+        tried = list(takewhile(lambda run: run.tags[_INPUTS_TAG] == seen, own))
         if not all(run.is_failure for run in tried):
             return dg.SkipReason("Nothing is new.")
         if len(tried) >= _TRIES:
             return dg.SkipReason(f"These inputs failed {_TRIES} times. The runs say why.")
-        return request(keeps_fits(context), f"{seen}-{len(tried)}", seen)
+        run_key = f"{seen}-after-{own[0].run_id}" if own else seen
+        return request(keeps_fits(context), run_key, {_WATCHED_TAG: "true", _INPUTS_TAG: seen})
 
     @dg.sensor(
         minimum_interval_seconds=settings.operations.poll_seconds,

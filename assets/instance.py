@@ -1,17 +1,17 @@
 """Dagster's own records. They live with the business, so that the UI shows runs from the command line too."""
 
+import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import dagster as dg
 from filelock import FileLock
 
 from subs_platform.store import Store, replacing
-from subs_resources.liveness import fail_killed_runs
+from subs_resources.liveness import WRITER_TAG, fail_killed_runs
 
-WRITER_TAG = "subs/writer"
 _QUIET = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 _VERSION_0_1 = f"{_QUIET}concurrency:\n  runs:\n    max_concurrent_runs: 1\n"
 _SETTINGS = f"""{_QUIET}concurrency:
@@ -57,3 +57,14 @@ def opened(out: Path) -> Iterator[dg.DagsterInstance]:
     with dg.DagsterInstance.from_config(str(prepare(out))) as instance:
         fail_killed_runs(instance, Store(out.resolve()))
         yield instance
+
+
+@contextmanager
+def kept_open(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    """Dagster connects anew for each event, and SQLite rewrites a file whenever its last connection closes."""
+    with ExitStack() as stack:
+        if path_of := getattr(instance.event_log_storage, "path_for_shard", None):
+            for shard in ("index", run_id):
+                con = stack.enter_context(closing(sqlite3.connect(path_of(shard), timeout=30)))
+                con.executescript("pragma journal_mode = wal; select count(*) from sqlite_master")
+        yield

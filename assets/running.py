@@ -4,12 +4,12 @@ import logging
 import os
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
-from filelock import FileLock, Timeout
 
 from subs_assets import instance
 from subs_assets.automation import LOAD_KEYS
@@ -18,7 +18,6 @@ from subs_assets.months import all_of
 from subs_assets.publish import KEEP_FITS_TAG
 from subs_assets.usage import usage_months
 from subs_platform.settings import Business
-from subs_platform.store import Store
 from subs_platform.warehouse import is_published
 from subs_resources import InputFolder, Warehouse
 
@@ -29,16 +28,8 @@ _Say = Callable[[str], None]
 def alone(folder: Path, out: Path, say: _Say) -> Iterator[None]:
     """Commands on one output folder take turns, so that each reports on its own results."""
     Business.open(folder)
-    lock = FileLock(Store(out.resolve()).open().root / "command.lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        say(f"Waiting for another run on {out} to finish.")
-        lock.acquire()
-    try:
+    with Warehouse(path=str(out)).turn(say):
         yield
-    finally:
-        lock.release()
 
 
 def run_job(
@@ -94,7 +85,8 @@ def execute(
     handler.emit = progress  # type: ignore[method-assign, assignment]
     logger.addHandler(handler)
     quiet = job.with_logger_defs({"progress": dg.LoggerDefinition(lambda _: logger)})
-    return quiet.execute_in_process({"loggers": {"progress": {}}}, instance=records, tags=tags)
+    with instance.kept_open(records, run_id := str(uuid.uuid4())):
+        return quiet.execute_in_process({"loggers": {"progress": {}}}, instance=records, tags=tags, run_id=run_id)
 
 
 def serve(folder: Path, out: Path, host: str, port: int, workers: int) -> None:

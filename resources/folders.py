@@ -1,7 +1,7 @@
 """A business's two folders."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from subs_platform.settings import Business
 from subs_platform.stages import Stages
 from subs_platform.store import Store, remove
-from subs_resources.liveness import alive
+from subs_resources.liveness import WRITER_TAG, alive
 
 
 class InputFolder(dg.ConfigurableResource):
@@ -44,6 +44,20 @@ class Warehouse(dg.ConfigurableResource):
             yield Stages(business, store)
 
     @contextmanager
+    def turn(self, say: Callable[[str], None]) -> Iterator[None]:
+        """Whole runs take turns, or one would read new inputs under another's feet. A thread may hold it twice."""
+        lock = FileLock(self.store().root / "command.lock", is_singleton=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            say(f"Waiting for another run on {self.path} to finish.")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
     def scratch(self, name: str) -> Iterator[Path]:
         """An empty folder for work that needs no lock on the store. If the run is killed, the next removes it."""
         folder = self.store().out / "scratch" / name
@@ -56,5 +70,9 @@ class Warehouse(dg.ConfigurableResource):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
-        with alive(Path(self.path), context.run.run_id) if context.run else nullcontext():
+        with ExitStack() as stack:
+            if context.run:
+                stack.enter_context(alive(Path(self.path), context.run.run_id))
+                if context.run.tags.get(WRITER_TAG):
+                    stack.enter_context(self.turn(dg.get_dagster_logger().info))
             yield self

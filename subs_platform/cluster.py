@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
 from types import FunctionType
@@ -39,12 +40,28 @@ def cluster_map(address: str, here: Map = map) -> Iterator[Map]:
             except (OSError, ValueError) as error:
                 raise MachineError(_PLACE, f"it cannot be reached ({error})", "Check its address") from None
 
-        def mapped(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterable[Any]:
-            if len(listed := list(tasks)) < 2 or not _travels(function):
-                return here(function, listed)
-            return _gathered(distributed, client(), function, listed)
+        yield _ClusterMap(distributed, client, here)
 
-        yield mapped
+
+def locally(map: Map) -> Map:
+    """For work in many small steps, each of which would wait longer for a cluster than it takes."""
+    return map.here if isinstance(map, _ClusterMap) else map
+
+
+@dataclass(frozen=True)
+class _ClusterMap:
+    distributed: Any
+    client: Callable[[], Any]
+    here: Map
+
+    def __call__(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterable[Any]:
+        if len(listed := list(tasks)) < 2 or not _travels(function):
+            return self.here(function, listed)
+        return _gathered(self.distributed, self.client(), function, listed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A task that maps in its turn does so on its own worker."""
+        return _named, ("builtins", "map")
 
 
 def _travels(function: Callable[..., Any]) -> bool:

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import pyarrow as pa
 
 from subs_platform import __version__
+from subs_platform.cluster import locally
 from subs_platform.errors import InputError
 from subs_platform.inputs import clean, raw, scope, usage
 from subs_platform.inputs.schemas import CLEAN, CYCLES, INPUTS, SCOPE, SPELLS, USAGE_DAYS, Input
@@ -210,7 +211,7 @@ class Stages:
         self._skip_unrun_models()
         if not self.is_done(name := "marts/model_scores"):
             with self._stage(name) as (con, covered):
-                desk.write_scores(con, self.business.settings, self.store, covered, map)
+                desk.write_scores(con, self.business.settings, self.store, covered, locally(map))
             self._record(name, [])
         return self.require([name])
 
@@ -222,7 +223,7 @@ class Stages:
             if not self.is_current("models/customer_base"):
                 self.model("customer_base", map)
             with self._stage(name) as (con, _):
-                desk.write_recommendation(con, self.business.settings, self.store, map)
+                desk.write_recommendation(con, self.business.settings, self.store, locally(map))
             self._record(name, [])
         return self.require([name])
 
@@ -232,7 +233,7 @@ class Stages:
         if not extra and self.is_done("marts/scenario_results"):
             return self.require(["marts/scenario_results"])
         with self._stage(name := "marts/scenario_results") as (con, _):
-            desk.write_scenarios(con, self.business.settings, self.store, map, extra)
+            desk.write_scenarios(con, self.business.settings, self.store, locally(map), extra)
             checks = validate(con, "derived", "scenario_results", rules.SCENARIO_RULES) if self._has("billing") else []
         asked = digest(self._stamp(name), [scenario.model_dump() for scenario in extra])
         return self._record(name, checks, asked, is_final=not extra)

@@ -65,18 +65,18 @@ def publish(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = Fa
     from subs_platform.report.page import render  # matplotlib is slow to import
 
     version = store.out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
+    changes = watching.row_changes(store, (store.load("published") or {}).get("rows", {}))
     with store.connect() as con, replacing(store.out / REPORT) as report:
         history.show(con, history.latest(store))
-        found = watching.watch(
-            con, settings, watching.last_days(settings, store, is_unattended), _published_fits(stages)
-        )
+        ends = watching.last_days(settings, store, is_unattended)
+        found = watching.watch(con, settings, ends, _published_fits(stages), changes)
         tables = [*show_all(con, stages, checks + found), *history.TABLES]
         report.write_text(render(con, name, fits.current_fits(store)), encoding="utf-8")
         with replacing(version) as draft:
             _build(con, tables, draft)
         _link(store.out / WAREHOUSE, version)
     made = {"stamp": _stamp(stages, is_unattended), "fits": stages.state(), "files": _as_published(store.out)}
-    store.save("published", made | {"checks": [asdict(check) for check in found]})
+    store.save("published", made | {"rows": changes, "checks": [asdict(check) for check in found]})
     return found
 
 

@@ -1,4 +1,4 @@
-"""Warnings that need more than one run to see: drift, stale inputs, and fits older than the tables."""
+"""Warnings that need more than one run to see: drift, stale or shrunken inputs, and fits older than the tables."""
 
 from datetime import date
 
@@ -11,6 +11,7 @@ from subs_platform.settings import Settings
 from subs_platform.sql import script
 from subs_platform.store import Connection, Store, set_variables
 
+RowChanges = dict[str, list[int]]  # each table's rows before their number last changed, and now
 _UNATTENDED_DAYS = 45
 _REPORTING_LAG = 135  # days from one quarter's end until the next is disclosed
 RULES = (
@@ -21,6 +22,15 @@ RULES = (
         "select name || ', which ends on ' || last_day as place from last_days where is_stale",
         "{n} input table(s) are stale",
         "Check the export that feeds them, or raise operations.stale_after_days",
+    ),
+    Rule(
+        "inputs_keep_their_rows",
+        "warn",
+        "No table has lost over a tenth of its rows since the inputs before, as one that was cut short would.",
+        """select format('{}, from {:,} rows to {:,}', name, rows_before, rows_now) as place
+        from row_changes where rows_now < 0.9 * rows_before""",
+        "{n} input table(s) have lost rows",
+        "Check that the export was whole, and run again if it was not",
     ),
     Rule(
         "estimates_are_steady",
@@ -61,8 +71,22 @@ def last_days(settings: Settings, store: Store, is_unattended: bool) -> list[tup
     return found
 
 
+def row_changes(store: Store, earlier: RowChanges) -> RowChanges:
+    """`earlier` is what this returned for the last warehouse."""
+    changes = {}
+    for name in INPUTS:
+        rows = raw.read if (raw := Raw.stored(store, name)) else 0
+        before, last = earlier.get(name, [rows, rows])
+        changes[name] = [before if rows == last else last, rows]
+    return changes
+
+
 def watch(
-    con: Connection, settings: Settings, ends: list[tuple[str, str, bool]], fits: list[tuple[str, str, bool]]
+    con: Connection,
+    settings: Settings,
+    ends: list[tuple[str, str, bool]],
+    fits: list[tuple[str, str, bool]],
+    changes: RowChanges,
 ) -> list[Check]:
     """`fits` has each published fit's model and as_of, and whether it is kept from earlier inputs."""
     for view, rows, names in (
@@ -72,5 +96,7 @@ def watch(
         schema = pa.schema(zip(names, (pa.string(), pa.date32(), pa.bool_()), strict=True))
         dated = [dict(zip(names, (name, date.fromisoformat(day), flag), strict=True)) for name, day, flag in rows]
         con.register(view, pa.Table.from_pylist(dated, schema))
+    counts = [{"name": name, "rows_before": before, "rows_now": now} for name, (before, now) in changes.items()]
+    con.register("row_changes", pa.Table.from_pylist(counts))
     set_variables(con, drift_limit=settings.operations.drift_limit)
     return validate(con, "published", "warehouse", RULES)
