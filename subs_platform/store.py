@@ -129,7 +129,13 @@ class Store:
 
     def sweep(self) -> None:
         """Remove what killed runs left behind. The caller holds the lock, so nothing here is being written."""
-        patterns = (".report.html.*.draft", ".warehouse.*.draft", "warehouses/.*.draft*", "store/**/.*")
+        patterns = (
+            ".report.html.*.draft",
+            ".scenarios.*.draft",
+            ".warehouse.*.draft",
+            "warehouses/.*.draft*",
+            "store/**/.*",
+        )
         for path in [path for pattern in patterns for path in self.out.glob(pattern)]:
             if not path.name.startswith(".format"):  # that one is written before there is a lock
                 remove(path)

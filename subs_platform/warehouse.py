@@ -23,7 +23,7 @@ from subs_platform.stages import UPSTREAM, Stages
 from subs_platform.store import FORMAT_VERSION, Connection, Store, conformed, digest, empty, remove, replacing
 from subs_platform.tables import Column, Table
 
-WAREHOUSE, REPORT = "warehouse.duckdb", "report.html"
+WAREHOUSE, REPORT, WORKBOOK = "warehouse.duckdb", "report.html", "scenarios.xlsx"
 # Analysts' tools lag, and DuckDB 1.x cannot read the default format of 2.0.
 _STORAGE_VERSION = "v1.0.0"
 _VERSIONS = "warehouses"
@@ -63,15 +63,17 @@ def publish(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = Fa
         return watched(store)
 
     from subs_platform.report.page import render  # matplotlib is slow to import
+    from subs_platform.report.workbook import write_workbook
 
     version = store.out / _VERSIONS / f"warehouse-{uuid.uuid4().hex[:12]}.duckdb"
-    with store.connect() as con, replacing(store.out / REPORT) as report:
+    with store.connect() as con, replacing(store.out / REPORT) as report, replacing(store.out / WORKBOOK) as book:
         history.show(con, history.latest(store))
         found = watching.watch(
             con, settings, watching.last_days(settings, store, is_unattended), _published_fits(stages)
         )
         tables = [*show_all(con, stages, checks + found), *history.TABLES]
         report.write_text(render(con, name, fits.current_fits(store)), encoding="utf-8")
+        write_workbook(con, book)
         with replacing(version) as draft:
             _build(con, tables, draft)
         _link(store.out / WAREHOUSE, version)
@@ -105,7 +107,7 @@ def _published_fits(stages: Stages) -> list[tuple[str, str, bool]]:
 
 def _as_published(out: Path) -> list[list[int] | None]:
     """Changes if someone removes either file, or writes to it."""
-    paths = [out / REPORT, *(Path(f"{path}{end}") for path in _both_names(out) for end in ("", ".wal"))]
+    paths = [out / REPORT, out / WORKBOOK, *(Path(f"{path}{end}") for path in _both_names(out) for end in ("", ".wal"))]
     return [[path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None for path in paths]
 
 

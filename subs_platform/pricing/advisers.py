@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ class Adviser:
 
     fit: Fit
     map: Map = map
+    caveat: ClassVar[str] = ""  # what its advice most depends on
 
     @property
     def is_trusted(self) -> bool:

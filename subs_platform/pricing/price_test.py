@@ -94,6 +94,8 @@ def _staying(lines: Floats, fee: float) -> Floats:
 class PriceTest(Adviser):
     """Those who stay use what they did."""
 
+    caveat = "Customers are taken to go on leaving at the rates seen in the test, and never to return."
+
     def why_not(self, scenario: Scenario) -> str | None:
         plan_id = self.fit.state["plan_id"]
         is_other = any(

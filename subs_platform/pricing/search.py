@@ -196,6 +196,7 @@ def _decided(
     summary = shared | {
         "decision": decision,
         "reason": reason,
+        "caveat": lead.caveat,
         "customers": desk.base["customer_id"].nunique(),
         "extrapolated": bool(prices["extrapolated"].any() or scenario.month_end_pass),
         "scenario": scenario.model_dump_json(exclude_none=True),

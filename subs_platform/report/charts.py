@@ -146,3 +146,25 @@ def price_chart(curve: pd.DataFrame, today: float, title: str, points: pd.DataFr
     axes.annotate(" today", (today, 0.03), xycoords=("data", "axes fraction"), fontsize=8)
     axes.set_ylim(bottom=0)
     return _figure(axes, title)
+
+
+def gain_chart(curve: pd.DataFrame, title: str) -> Markup:
+    axes, change = _axes(), curve["factor"] - 1
+    axes.plot(change, curve["gain"], ":", color=BLUE, linewidth=1.6, label="Extrapolated")
+    axes.plot(change, curve["gain"].mask(curve["extrapolated"]), color=BLUE, linewidth=2.4, label="Within the data")
+    _band(axes, change, curve.rename(columns=lambda name: name.removeprefix("gain_")), BLUE)
+    axes.plot(change, curve["rebill_change"], "--", color=ORANGE, linewidth=1.2, label="Revenue with no response")
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.xaxis.set_major_formatter(ticker.PercentFormatter(1, 0))
+    return _figure(axes, title)
+
+
+def frontier_chart(frontier: pd.DataFrame, title: str) -> Markup:
+    axes = _axes()
+    axes.plot(frontier["churn"], frontier["gain"], color=BLUE, linewidth=1)
+    for is_allowed, rows in frontier.groupby("is_allowed"):
+        label, colour = ("Within the limits", BLUE) if is_allowed else ("Past a limit", ORANGE)
+        axes.plot(rows["churn"], rows["gain"], "o" if is_allowed else "x", color=colour, markersize=4, label=label)
+    axes.plot(0, 0, "s", color=INK, markersize=5, label="Today")
+    axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    return _figure(axes, title)

@@ -3,18 +3,21 @@
 import textwrap
 from pathlib import Path
 
-from subs_platform.inputs.schemas import SCOPE
+from subs_platform.inputs.schemas import CLEAN, CYCLES, SCOPE
 from subs_platform.marts.fits import current_fits, tables_present
+from subs_platform.marts.schemas import COUNTERFACTUAL_PRICES, DESK_MARTS
 from subs_platform.models.catalogue import MODELS, skipped
 from subs_platform.models.result import Status
+from subs_platform.pricing import Answer
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import ROW_COUNTS
+from subs_platform.report.advice import advice
 from subs_platform.report.findings import customer_base_findings
-from subs_platform.report.sections import SECTIONS
+from subs_platform.report.words import money
 from subs_platform.settings import Business
 from subs_platform.stages import UPSTREAM, Stages
 from subs_platform.store import Store, value
-from subs_platform.warehouse import REPORT, WAREHOUSE, watched
+from subs_platform.warehouse import REPORT, WAREHOUSE, WORKBOOK, watched
 
 
 def _wrapped(text: str) -> str:
@@ -46,9 +49,27 @@ def run_summary(folder: Path, out: Path) -> tuple[str, bool]:
     """The text, and whether a model failed."""
     stages = Stages(Business.open(folder), Store(out.resolve()))
     lines, fits = _warnings(stages.require_all(keep_fits=True) + watched(stages.store)), current_fits(stages.store)
-    findings = {"customer_base": customer_base_findings} | {name: part.findings for name, part in SECTIONS.items()}
     for name, fit in fits.items():
-        first = findings[name](fit)[:1] if fit.state else []
+        first = customer_base_findings(fit)[:1] if name == "customer_base" and fit.state else []
         lines += [f"\n{name}: {fit.status}", *map(_wrapped, [f"{fit.reason} {fit.remedy}", *first])]
-    lines += [f"\nReport:    {out / REPORT}", f"Warehouse: {out / WAREHOUSE}"]
+    with stages.store.connect(
+        SCOPE, CYCLES, CLEAN["plans"], CLEAN["billing"], COUNTERFACTUAL_PRICES, *DESK_MARTS
+    ) as con:
+        if found := advice(con):
+            figures = [f"{label}: {figure}, {remark}." for label, figure, remark in found.figures[1:]]
+            told = [*found.changes, *figures, found.reason, *filter(None, [found.test])]
+            lines += [f"\n{found.headline}", *map(_wrapped, told)]
+    lines += [f"\nReport:    {out / REPORT}", f"Warehouse: {out / WAREHOUSE}", f"Workbook:  {out / WORKBOOK}"]
     return "\n".join(lines), any(fit.status == Status.FAILED for fit in fits.values())
+
+
+def scenario_summary(answer: Answer) -> str:
+    lines = ["Per present customer and month, over the next year:"]
+    lines.append(f"  {'model':16}{'measure':18}{'estimate':>12}{'change':>12}  95% range")
+    for row in answer.results.itertuples():
+        show = "{:.2%}".format if row.measure in ("subscribers", "take_up") else money
+        spread = f"  {show(row.change_lower)} to {show(row.change_upper)}" * (row.change_lower < row.change_upper)
+        lines.append(f"  {row.model:16}{row.measure:18}{show(row.estimate):>12}{show(row.change):>12}{spread}")
+    if len(gaps := answer.tables["scenario_gaps"]):
+        lines += ["\nNot fully answered by:", *(_wrapped(f"{row.model}: {row.reason}") for row in gaps.itertuples())]
+    return "\n".join(lines)

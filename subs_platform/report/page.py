@@ -7,10 +7,10 @@ import pandas as pd
 
 from subs_platform import __version__
 from subs_platform.models.result import Fit, Status
-from subs_platform.report import charts, findings, words
+from subs_platform.report import charts, desk, findings, words
+from subs_platform.report.advice import advice
 from subs_platform.report.sections import SECTIONS
 from subs_platform.store import Connection
-from subs_platform.tariffs.scenarios import CURRENT
 
 _SHOWN_REJECTS = 20
 
@@ -33,10 +33,21 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
     )
     environment.filters |= {
         f: getattr(words, f)
-        for f in ("whole", "rounded", "money", "percent", "digits", "day", "month", "months", "label")
+        for f in (
+            "whole",
+            "rounded",
+            "money",
+            "percent",
+            "digits",
+            "day",
+            "month",
+            "months",
+            "label",
+            "amount",
+            "signed",
+        )
     }
     trusted = [each for each in demand if each.status == Status.FITTED]
-    skipped_models = "select model from marts.model_status where status = 'skipped'"
     files = "select table_name, min(file) as file, count(*) as files from quality.input_files group by 1"
     return environment.get_template("report.html").render(
         name=name,
@@ -46,13 +57,9 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
         demand=demand,
         trusted=trusted,
         sections=[(each, SECTIONS[each.model], SECTIONS[each.model].section(each)) for each in demand if each.state],
-        scenarios=_scenario_rows(frame("from marts.scenario_results")),
-        gaps=_rows(frame(f"from marts.scenario_gaps where model not in ({skipped_models})")),
-        switching=_rows(frame("from marts.plan_switching where from_plan = '(all)' and scenario <> 'current'")),
-        paybacks=_rows(frame("from marts.scenario_payback")),
-        findings=[text for each in trusted or demand if each.state for text in SECTIONS[each.model].findings(each)]
-        + findings.customer_base_findings(fit)
-        + findings.billing_findings(metrics, as_of, currency),
+        advice=advice(con),
+        **desk.sections(con),
+        findings=findings.customer_base_findings(fit) + findings.billing_findings(metrics, as_of, currency),
         models=_rows(frame("from marts.model_status")),
         counts=_rows(frame(f"from quality.row_counts join ({files}) using (table_name) order by table_name")),
         rejected=_rows(frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")),
@@ -66,16 +73,6 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
 
 def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return frame.to_dict("records")
-
-
-def _scenario_rows(results: pd.DataFrame) -> list[dict[str, Any]]:
-    """A row per scenario and model, or none if there is only today's menu."""
-    if set(results["scenario"]) <= {CURRENT}:
-        return []
-    return [
-        {"scenario": scenario, "model": model, "measures": rows.set_index("measure").to_dict("index")}
-        for (scenario, model), rows in results.groupby(["scenario", "model"], sort=False)
-    ]
 
 
 def _metric_charts(metrics: pd.DataFrame) -> list[str]:

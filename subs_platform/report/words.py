@@ -57,3 +57,15 @@ def label(name: str) -> str:
 def rounded(count: float | None) -> str:
     """To four significant digits."""
     return "–" if pd.isna(count) else whole(float(f"{count:.4g}"))
+
+
+def amount(total: float | None) -> str:
+    """An estimated sum of money, to three significant digits."""
+    if total is None or pd.isna(total):
+        return "–"
+    unit, name = next((each for each in ((1e9, " billion"), (1e6, " million")) if abs(total) >= each[0]), (1, ""))
+    return digits(float(f"{total / unit:.3g}")) + name
+
+
+def signed(change: float | None) -> str:
+    return "–" if change is None or pd.isna(change) else "+" * (change >= 0.005) + money(round(change, 2) + 0.0)

@@ -14,6 +14,8 @@ _SKETCHED_PATHS, _SKETCHED_DRAWS = 1024, 7
 
 
 class BillShock(Adviser):
+    caveat = "Customers are taken to go on misjudging their usage, and to review their plan as seldom as they have."
+
     @property
     def sees_leaving(self) -> bool:
         return state_of(self.fit).structure.leaving

@@ -14,6 +14,8 @@ _SAMPLED = 400  # customers on whom the draws are evaluated
 
 
 class FlatRate(Adviser):
+    caveat = "People are taken to mind a higher price as they mind a month with less use for the plan."
+
     def why_not(self, scenario: Scenario) -> str | None:
         return flat_rate.outlook.why_not(self.fit, scenario)
 

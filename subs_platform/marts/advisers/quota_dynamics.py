@@ -17,6 +17,7 @@ _SKETCHED = 600  # users
 
 class QuotaDynamics(Adviser):
     sees_leaving = False
+    caveat = "In this model nobody changes plan or leaves, so it cannot weigh a fee, or see churn."
 
     def why_not(self, scenario: Scenario) -> str | None:
         return outlook.why_not(self.fit, scenario)

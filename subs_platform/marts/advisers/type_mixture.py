@@ -21,6 +21,11 @@ def _held(found: Population, base: pd.DataFrame) -> pd.Series:
 
 
 class TypeMixture(Adviser):
+    caveat = (
+        "Nobody was seen to leave over a fee. Who would is inferred from usage, and a rival that plans does not list "
+        "would take more. Try a rise on some subscribers first."
+    )
+
     def why_not(self, scenario: Scenario) -> str | None:
         return outlook.why_not(self.fit, scenario)
 

@@ -58,6 +58,7 @@ RECOMMENDATION = mart(
     "One row: what to charge. The terms are in counterfactual_prices, under the model recommended.",
     [Column("decision", "text", "change, keep (today's prices) or cannot_tell.")],
     Column("reason", "text", "Why, and which models it rests on."),
+    Column("caveat", "text", "The assumption that it most depends on."),
     Column("objective", "text", "What is maximised."),
     _GAIN,
     *interval("gain", "gain_"),
