@@ -7,6 +7,7 @@ import dagster as dg
 from subs_platform import InputError, backfill
 from subs_platform import warehouse as publishing
 from subs_resources import Compute, InputFolder, Warehouse
+from subs_resources.folders import SIDE_BY_SIDE_TAG
 
 AS_OF_JOB, AS_OF_OP = "fit_as_of", "past_fits"
 
@@ -41,7 +42,7 @@ def as_of_job(months: dg.TimeWindowPartitionsDefinition, tags: dict[str, str]) -
         description="After read_inputs: fit the models on what was known at a month's end, for the schema history.",
         partitions_def=months,
         executor_def=dg.in_process_executor,
-        run_tags=tags,
+        run_tags=tags | {SIDE_BY_SIDE_TAG: "true"},
     )
     def _job() -> None:
         publish_history(past_fits())

@@ -10,6 +10,7 @@ from subs_assets import clean, desk, models, raw
 from subs_assets.automation import automation
 from subs_assets.backfill import as_of_job
 from subs_assets.equilibrium import equilibrium
+from subs_assets.instance import WRITER_TAG
 from subs_assets.months import monthly
 from subs_assets.publish import publish
 from subs_assets.usage import usage_asset, usage_days, usage_months
@@ -17,7 +18,7 @@ from subs_platform import InputError
 from subs_platform.backfill import active_months
 from subs_platform.settings import Settings
 from subs_resources import Compute, InputFolder, Warehouse
-from subs_resources.liveness import OUT_TAG, WRITER_TAG
+from subs_resources.liveness import OUT_TAG
 
 READ_JOB, CHECK_JOB, MAIN_JOB = "read_inputs", "check_inputs", "run_all"
 

@@ -10,8 +10,9 @@ import dagster as dg
 from filelock import FileLock
 
 from subs_platform.store import Store, replacing
-from subs_resources.liveness import WRITER_TAG, fail_killed_runs
+from subs_resources.liveness import fail_killed_runs
 
+WRITER_TAG = "subs/writer"
 _QUIET = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 _VERSION_0_1 = f"{_QUIET}concurrency:\n  runs:\n    max_concurrent_runs: 1\n"
 _SETTINGS = f"""{_QUIET}concurrency:

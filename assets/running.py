@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import time
 import uuid
@@ -107,4 +108,6 @@ def serve(folder: Path, out: Path, host: str, port: int, workers: int) -> None:
         "--port",
         str(port),
     ]
+    # A shell's background job inherits an ignored Ctrl-C, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(sys.executable, command, environment)

@@ -11,6 +11,7 @@ storage:
       username: dagster
       password: { env: DAGSTER_PG_PASSWORD }
       db_name: dagster
+      scheme: postgresql+psycopg2  # SQLAlchemy would choose psycopg 3, with which Dagster fails
 # Runs print to their container's log. Their events are in PostgreSQL.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

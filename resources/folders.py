@@ -11,7 +11,9 @@ from filelock import FileLock, Timeout
 from subs_platform.settings import Business
 from subs_platform.stages import Stages
 from subs_platform.store import Store, remove
-from subs_resources.liveness import WRITER_TAG, alive
+from subs_resources.liveness import alive
+
+SIDE_BY_SIDE_TAG = "subs/side_by_side"  # for runs that need not wait for their turn
 
 
 class InputFolder(dg.ConfigurableResource):
@@ -73,6 +75,6 @@ class Warehouse(dg.ConfigurableResource):
         with ExitStack() as stack:
             if context.run:
                 stack.enter_context(alive(Path(self.path), context.run.run_id))
-                if context.run.tags.get(WRITER_TAG):
+                if SIDE_BY_SIDE_TAG not in context.run.tags:
                     stack.enter_context(self.turn(dg.get_dagster_logger().info))
             yield self

@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from subs_platform.store import Store, remove
 
-OUT_TAG, WRITER_TAG = "subs/out", "subs/writer"
+OUT_TAG = "subs/out"
 _QUIET_SECONDS = 300
 
 

@@ -81,8 +81,7 @@ def _gathered(distributed: Any, client: Any, function: Callable[[Any], Any], tas
         futures = client.map(_run, [parcel] * len(tasks), [_pickled(task) for task in tasks], pure=False)
     try:
         for future in futures:
-            _wait(distributed, client, future)
-            yield pickle.loads(future.result())
+            yield pickle.loads(_result(client, future))
     except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
         cause = f"it lost its scheduler, or the same task's worker several times ({type(error).__name__})"
         raise MachineError(_PLACE, cause, "Check its logs and its workers' memory, and run again") from None
@@ -91,13 +90,14 @@ def _gathered(distributed: Any, client: Any, function: Callable[[Any], Any], tas
             future.release()
 
 
-def _wait(distributed: Any, client: Any, future: Any) -> None:
+def _result(client: Any, future: Any) -> bytes:
     staffed = time.monotonic()
     while True:
         try:
-            distributed.wait([future], timeout=min(5.0, _PATIENCE))
-            return
+            return future.result(timeout=min(5.0, _PATIENCE))
         except TimeoutError:
+            if future.status == "error":  # the task's own
+                raise
             if client.nthreads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > _PATIENCE:

@@ -63,12 +63,12 @@ def failed_checks(out):
     return dict(rows(out, "select name, detail from quality.checks where stage = 'published' and not passed"))
 
 
-def until(is_so, seconds=300):
+def until(is_so, seconds=300, pause=0.2):
     """The limit only ends a test that would hang."""
     deadline = time.monotonic() + seconds
     while not (found := is_so()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.2)
+        time.sleep(pause)
     return found
 
 

@@ -1,0 +1,56 @@
+import dagster as dg
+import pytest
+from businesses import write_files
+
+from subs_assets import instance
+from subs_assets.automation import LOAD_KEYS
+from subs_assets.definitions import MAIN_JOB, definitions
+from subs_assets.publish import KEEP_FITS_TAG
+from subs_platform import InputError
+from subs_platform.stages import Stages
+
+USAGE = "customer_id,date,quantity\na,2024-01-31,1\n"
+SUCCESS, FAILURE = dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE
+
+
+@pytest.fixture
+def records(tmp_path):
+    with instance.opened(tmp_path / "out") as opened:
+        yield opened
+
+
+def test_the_sensor_waits_for_files_to_settle_retries_and_follows_a_file_taken_back(folder, tmp_path, records):
+    business = folder({"usage/a.csv": USAGE})
+    defs, keys = definitions(business, tmp_path / "out"), []
+    sensor, context = defs.resolve_sensor_def("new_files"), dg.build_sensor_context(instance=records)
+
+    def launches(status=SUCCESS):
+        if is_run := isinstance(answer := sensor(context), dg.RunRequest):
+            records.add_run(dg.DagsterRun(MAIN_JOB, tags=answer.tags, status=status))
+            keys.append(answer.run_key)
+        return is_run
+
+    assert [launches() for _ in range(3)] == [False, True, False]
+    write_files(business, {"usage/wrong.csv": USAGE})
+    assert [launches(FAILURE) for _ in range(5)] == [False, True, True, True, False]
+    (business / "usage" / "wrong.csv").unlink()
+    assert [launches() for _ in range(3)] == [False, True, False]
+    assert len(set(keys)) == 5
+
+
+def test_a_load_keeps_the_fits_unless_there_are_none_or_the_refit_failed(folder, tmp_path, records, monkeypatch):
+    defs = definitions(folder(usage=USAGE), tmp_path / "out")
+
+    def selected(schedule):
+        return defs.resolve_schedule_def(schedule)._execution_fn(dg.build_schedule_context(records)).asset_selection
+
+    assert selected("daily_load") is None
+    monkeypatch.setattr(Stages, "can_keep_fits", lambda _: True)
+    assert (selected("daily_load"), selected("monthly_refit")) == (LOAD_KEYS, None)
+    records.add_run(dg.DagsterRun(MAIN_JOB, tags={KEEP_FITS_TAG: "false"}, status=FAILURE))
+    assert selected("daily_load") is None
+
+
+def test_an_impossible_cron_line_is_named(folder, tmp_path):
+    with pytest.raises(InputError, match=r"operations\.load_cron"):
+        definitions(folder(toml='operations.load_cron = "61 * * * *"'), tmp_path / "out")
