@@ -22,7 +22,11 @@ from subs_platform.stages import Stages
 from subs_platform.store import Store
 from subs_platform.tariffs import Scenario
 
-SETTINGS = f"models = {list(DEMAND_MODELS)}\n[bill_shock]\ndraws = 64\nsample = 1000\n"
+SETTINGS = f"""
+models = {list(DEMAND_MODELS)}
+type_mixture = {{ types = 4096, bootstrap = 100 }}
+bill_shock = {{ draws = 64, sample = 1000, bootstrap = 100 }}
+"""
 
 
 def fitted_desk(folder, business):
@@ -57,10 +61,15 @@ def scenario(values):
     return Scenario(name="tried", plans=list(plans.values()))
 
 
-def best_revenue(revenue, bounds, starts):
-    """Coordinate ascent on the truth, which shares nothing with the desk's search."""
+def best_revenue(revenue, bounds, starts, is_thorough):
+    """Coordinate ascent on the truth, which shares nothing with the desk's search.
+
+    Where the desk earned nothing, any gain at all settles its share.
+    """
     best = max(starts, key=lambda values: revenue(scenario(values)))
     most = revenue(scenario(best))
+    if not is_thorough and most > revenue(scenario({})) + 1e-9:
+        return most
     for points in (41,) if len(bounds) == 1 else (3, 5):
         for knob, (low, high) in bounds.items():
             for value in set(np.linspace(low, high, points)) - {best[knob]}:
@@ -94,6 +103,8 @@ def judge(folder, seed):
         changes.append(found | {"lever": lever, "share": share, "truth": business.revenue(asked) - before})
     corners = [{k: span[(k[1] == "allowance") != up] for k, span in bounds.items()} for up in (False, True)]
     claim = advice.tables["recommendation"].reindex(columns=["gain", "gain_lower", "gain_upper"]).iloc[0].to_dict()
+    earned = business.revenue(scenario(chosen)) - before if advice.decision == "change" else 0.0
+    best = best_revenue(business.revenue, bounds, [today, chosen, *corners], is_thorough=earned > 0)
     return claim | {
         "seed": seed,
         "kind": kind,
@@ -101,8 +112,8 @@ def judge(folder, seed):
         "weights": {model: round(weight, 2) for model, weight in desk.weights.items()},
         "decision": advice.decision,
         "revenue": before,
-        "earned": business.revenue(scenario(chosen)) - before if advice.decision == "change" else 0.0,
-        "possible": best_revenue(business.revenue, bounds, [today, chosen, *corners]) - before,
+        "earned": earned,
+        "possible": best - before,
         "search_seconds": searched,
         "changes": changes,
     }

@@ -95,13 +95,13 @@ def quota(rng, seed, flaw):
 
 def shock(rng, seed, flaw):
     parameters = {"overconfidence": rng.uniform(0.3, 0.9), "consideration": rng.uniform(0.04, 0.15)}
-    broken = ["", "unlisted rivals", "unrecorded bands"][flaw]
-    design = bill_shock.Design(1000, 12, bands=flaw == 2, networks=False, parameters=parameters)
+    broken = ["", "unlisted rivals", "no calls near the peak's end"][flaw]
+    design = bill_shock.Design(1000, 12, networks=False, parameters=parameters)
     world = bill_shock.simulate(design, seed=seed)
     tables = voice_tables(world.data, rng)
     if flaw == 1:
         tables["plans"] = tables["plans"][tables["plans"]["provider"].isna()]
-    tables["usage"] = tables["usage"][["customer_id", "date", "quantity"]]
+    tables["usage"] = tables["usage"].drop(columns=["network", *["near_boundary"] * (flaw == 2)])
     as_of = tables["usage"]["date"].max().date()
     return World(_csv(tables), lambda scenario: world.truth(scenario, as_of)["revenue"], tuple(SPANS), broken)
 

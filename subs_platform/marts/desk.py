@@ -130,7 +130,7 @@ def write_recommendation(con: Connection, settings: Settings, store: Store, map:
         con,
         store,
         RECOMMENDATION_MARTS,
-        [found.tables, {} if found.weighs_fees else _test_to_run(con, desk, settings.seed)],
+        [found.tables, {} if found.knows_fees else _test_to_run(con, desk, settings.seed)],
     )
     _write(con, store, [COUNTERFACTUAL_PRICES], [found.tables], RECOMMENDED)
     store.save("desk/best", found.scenario.model_dump() if found.scenario and found.decision == "change" else None)

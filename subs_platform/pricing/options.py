@@ -63,7 +63,7 @@ class Pricing(BaseModel):
         "Default: any, or none if the model lets nobody leave.",
     )
     max_chance_of_loss: float = Field(
-        0.05, gt=0, le=0.5, description="A menu that is likelier than this to do worse than today is not recommended."
+        0.1, gt=0, le=0.5, description="A menu that is likelier than this to do worse than today is not recommended."
     )
 
     @property

@@ -1,6 +1,6 @@
 """Find the best menu within the user's limits, and judge it on draws that the search did not see."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,8 +31,11 @@ class Recommendation:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
-    def weighs_fees(self) -> bool:
-        return "fee" in set(self.tables.get("price_curve", {}).get("term", ()))
+    def knows_fees(self) -> bool:
+        """Whether the data tell which way a fee a tenth higher would go."""
+        curve = self.tables.get("price_curve", pd.DataFrame())
+        rise = curve.query("term == 'fee' and factor == 1.1") if len(curve) else curve
+        return len(rise) > 0 and not (rise["gain_lower"] < 0).all() & (rise["gain_upper"] > 0).all()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +95,26 @@ class _Space:
         return tuple(np.clip(point + by, 0, last).astype(int).tolist())
 
 
-def _climb(space: _Space, sketch: Sketch) -> list[Trial]:
-    """A pattern search with shrinking steps. Returns every menu tried."""
+def _search(space: _Space, sketch: Sketch, margin: float) -> list[Trial]:
+    """Every menu tried. If the best is within `margin` spreads of a loss, a second climb keeps to safe ones."""
     tried: dict[_Point, Trial] = {}
+    for least, budget in ((None, _BUDGET), (margin, 2 * _BUDGET)):
 
-    def score(point: _Point) -> float:
-        if point not in tried and len(tried) < _BUDGET:
-            tried[point] = sketch.trial(space.scenario(point))
-        return tried[point].score if point in tried else -np.inf
+        def score(point: _Point, least: float | None = least, budget: int = budget) -> float:
+            if point not in tried and len(tried) < budget:
+                tried[point] = sketch.trial(space.scenario(point))
+            return tried[point].score(least) if point in tried else -np.inf
 
-    best = space.start()
-    score(best)
+        start, best = space.start(), _climb(space, max([space.start(), *tried], key=score), score)
+        for part in np.round(np.linspace(start, best, 9)).astype(int).tolist():  # to fill the frontier
+            score(tuple(part), budget=3 * _BUDGET)
+        if tried[best].gain >= margin * tried[best].spread:
+            break
+    return list(tried.values())
+
+
+def _climb(space: _Space, best: _Point, score: Callable[[_Point], float]) -> _Point:
+    """A pattern search with shrinking steps."""
     for share in (0.25, 0.25, 0.125, 0.125, 0.06, 0.06):
         for move in space.moves():
             for way in (share, -share):
@@ -111,12 +123,11 @@ def _climb(space: _Space, sketch: Sketch) -> list[Trial]:
                     best = step
                 if best != before:
                     break
-    return list(tried.values())
+    return best
 
 
-def _finalists(trials: list[Trial], max_chance: float) -> Iterator[Trial]:
+def _finalists(trials: list[Trial], margin: float) -> Iterator[Trial]:
     """The best that looks safe enough, and then ever safer ones."""
-    margin = stats.norm.isf(max_chance)
     while safe := [each for each in trials if each.is_allowed and each.gain > max(margin * each.spread, 0)]:
         yield (best := max(safe, key=lambda each: each.gain))
         trials, margin = [each for each in safe if each is not best], margin + 1
@@ -137,9 +148,10 @@ def recommend(desk: Desk) -> Recommendation:
     space = _Space.of(desk, sketch)
     if not space.knobs:
         return _undecided("No model that is believed can weigh a change to the terms that may change.")
-    trials = _climb(space, sketch)
+    margin = stats.norm.isf(desk.pricing.max_chance_of_loss)
+    trials = _search(space, sketch, margin)
     tables = {"price_frontier": _frontier(trials), "price_curve": sketch.curve()}
-    for _, trial in zip(range(_FINALISTS), _finalists(trials, desk.pricing.max_chance_of_loss), strict=False):
+    for _, trial in zip(range(_FINALISTS), _finalists(trials, margin), strict=False):
         if found := _judged(desk, sketch, trial.scenario):
             return _decided(desk, "change", desk.reason, trial.scenario, found, tables)
     if any(each.is_allowed and each.gain > 1e-9 for each in trials):

@@ -30,10 +30,11 @@ class Trial:
     def is_allowed(self) -> bool:
         return self.excess <= 0
 
-    @property
-    def score(self) -> float:
-        """Any allowed menu beats any other, so that a search finds its way back within the limits."""
-        return self.gain if self.is_allowed else -1e30 * self.excess
+    def score(self, margin: float | None) -> float:
+        """Allowed menus beat all others, and safe ones beat risky ones, so that a search finds its way back."""
+        if not self.is_allowed:
+            return -1e30 * self.excess
+        return self.gain if margin is None or self.gain > margin * self.spread else self.gain - margin * self.spread
 
     @property
     def chance_of_loss(self) -> float:

@@ -14,7 +14,10 @@ _SKETCHED_PATHS, _SKETCHED_DRAWS = 1024, 7
 
 
 class BillShock(Adviser):
-    caveat = "Customers are taken to go on misjudging their usage, and to review their plan as seldom as they have."
+    caveat = (
+        "Customers are taken to go on misjudging their usage, and to review their plan as seldom as they have. "
+        "A rise may wake them, so its gain is an upper bound."
+    )
 
     @property
     def sees_leaving(self) -> bool:

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pricing.toy import desk, forecast, linear
+
+from subs_platform.pricing import Pricing, valuation, weighing
+from subs_platform.tariffs import Scenario
+
+
+def fee(amount, **others):
+    return Scenario(name="s", plans=[{"plan_id": "p", "fee": amount}], **others)
+
+
+def revenue(found):
+    return found.results.query("measure == 'revenue'").set_index("model")
+
+
+def values(found):
+    return found.tables["company_value"].set_index("measure")
+
+
+def test_the_change_is_split_into_price_and_leavers():
+    found = desk(linear(0.05)).answer(fee(12))
+    assert revenue(found)["change"].to_dict() == pytest.approx({"rebill": 2, "model0": 0.8, "recommended": 0.8})
+    parts = found.tables["revenue_bridge"].set_index("model").filter(like="_effect").loc["recommended"]
+    assert parts.tolist() == pytest.approx([2, 0, 0, -1.2])
+    assert set(found.tables["scenario_segments"]["pay_more"]) == {1}
+
+
+def test_disagreement_widens_the_interval_to_hold_both_models():
+    rows = revenue(desk(linear(0.02), linear(0.08)).answer(fee(12)))
+    assert rows.at["recommended", "change"] == pytest.approx(0.8)
+    assert rows.at["recommended", "change_lower"] < rows.at["model1", "change"]
+    assert rows.at["recommended", "change_upper"] > rows.at["model0", "change"]
+
+
+def test_a_model_that_cannot_express_a_scenario_says_why():
+    found = desk(linear(0.05)).answer(Scenario(name="s", alerts=True))
+    assert found.results.empty and "No alerts." in set(found.tables["scenario_gaps"]["reason"])
+
+
+@settings(max_examples=10)
+@given(st.floats(0, 0.3), st.booleans())
+def test_todays_menu_changes_nothing(slope, keep_existing):
+    found = desk(linear(slope), linear(0.1), outlook=forecast()).answer(fee(10, keep_existing=keep_existing))
+    for table in (found.results, values(found), found.tables["scenario_forecast"]):
+        assert table["change"].abs().max() < 1e-9
+
+
+def test_a_rise_for_new_customers_only_is_not_free():
+    found = desk(linear(0.05), outlook=forecast()).answer(fee(12.5, keep_existing=True))
+    assert revenue(found)["change"].abs().max() == 0
+    losses = values(found)["estimate"][["signup_loss", "break_even_signup_loss"]]
+    assert losses.tolist() == pytest.approx([0.125, 1 - 10 / 12.5])
+
+
+def test_values_are_geometric_sums():
+    pricing, month = Pricing(gross_margin=0.6), 1.1 ** (-1 / 12)
+    found = valuation.values(forecast(cost=4, cac=20), pricing, valuation.NO_EFFECT, valuation.NO_EFFECT)
+    lifetime = 6 * (1 - (0.9 * month) ** 60) / (1 - 0.9 * month)
+    expected = {
+        "lifetime_value_all": lifetime,
+        "payback_months": 4,  # 6 + 5.4 + 4.86 + 4.37 first passes 20
+        "present_customers_value": 100 * 0.9 * month * lifetime,
+        "future_customers_value": 10 * (lifetime - 20) * month * (1 - month**60) / (1 - month),
+    }
+    assert {name: found[name][0] for name in expected} == pytest.approx(expected)
+
+
+@given(st.floats(0, 1), st.floats(0, 1), st.floats(0.5, 1), st.floats(0, 100))
+def test_a_higher_discount_rate_never_raises_a_value(first, second, kept, adds):
+    low, high = (
+        valuation.values(forecast(kept, adds), Pricing(annual_discount_rate=rate), *[valuation.NO_EFFECT] * 2)
+        for rate in sorted((first, second))
+    )
+    assert all(high[name] <= low[name] + 1e-9 for name in low)
+
+
+def errors(*scales):
+    rng = np.random.default_rng(1)
+    return {f"m{at}": pd.DataFrame(rng.exponential(scale, (300, 2))) for at, scale in enumerate(scales)}
+
+
+def test_the_more_accurate_model_takes_the_weight():
+    weights = weighing.weights(["m0", "m1"], errors(1.5, 1), None, 0)
+    assert weighing.among(weights, ["m0", "m1"]) == {"m1": 1}
+    assert "m1, which best predicts held-out customers" in weighing.explanation(weights, True, None)
+
+
+def test_a_model_that_misses_a_past_change_is_not_believed():
+    past = weighing.PastChange("the rise", 0.02, 0.01, {"m0": 0.025, "m1": 0.1})
+    assert weighing.weights(["m0", "m1"], errors(1.5, 1), past, 0) == {"m0": 1, "m1": 0}
+    alone = weighing.weights(["m1"], {}, past, 0)
+    assert weighing.explanation(alone, False, past) == "No model is believed, as none predicts the rise."
