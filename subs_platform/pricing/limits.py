@@ -36,7 +36,7 @@ def choices(pricing: Pricing, plan: Plan, term: Term, reach: Reach = near_today)
     if term == "fee" and pricing.price_endings:
         found = [whole + ending for whole in np.unique(np.floor([aims - 1, aims])) for ending in pricing.price_endings]
     else:
-        unit = 10.0 ** (math.floor(math.log10(today)) - 2)
+        unit = 10.0 ** math.floor(math.log10(today / (100 if term == "fee" else 20)))
         unit = max(min(unit, 1), 0.01) if term == "fee" else unit
         found = [
             *np.round(aims[1:-1] / unit) * unit,

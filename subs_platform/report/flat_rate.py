@@ -8,7 +8,7 @@ from subs_platform.models.result import Fit
 from subs_platform.report.findings import in_range
 from subs_platform.report.words import money
 
-TITLE, ANCHOR = "Price", "price"
+TITLE, ANCHOR = "Flat-rate demand", "price"
 
 
 def findings(fit: Fit) -> list[str]:
