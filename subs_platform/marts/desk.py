@@ -170,7 +170,11 @@ def write_scenarios(
 
 
 def _write(
-    con: Connection, store: Store, tables: Iterable[Table], found: list[Mapping[str, pd.DataFrame]], part: str = "all"
+    con: Connection,
+    store: Store,
+    tables: Iterable[Table],
+    found: Sequence[Mapping[str, pd.DataFrame]],
+    part: str = "all",
 ) -> None:
     for table in tables:
         if frames := [each[table.name] for each in found if len(each.get(table.name, ()))]:

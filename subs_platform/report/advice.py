@@ -82,6 +82,8 @@ def describe(scenario: Scenario, today: Menu) -> list[str]:
 
 def _risks(row: _Row, values: dict[str, _Row], is_at_limit: bool) -> list[str]:
     risks = [row["caveat"]]
+    if row["gain_lower"] < 0:
+        risks.append("The range includes a loss, so the data favour this menu but do not settle it.")
     if row["extrapolated"]:
         risks.append("This menu lies beyond what the data show. Move in steps, or test it first.")
     if row["largest_bill_increase"] > 0.005:

@@ -105,7 +105,7 @@ def never_best(found: Estimate) -> int:
     return sum(
         int(count)
         for (at, level), count in zip(cases, counts, strict=True)
-        if not any(signal_bounds(tables, ours[at][ours[at] >= 0], level, *each, out) for each in types)
+        if not any(signal_bounds(tables, ours[at][ours[at] >= 0], level, line, shares, out) for line, shares in types)
     )
 
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from subs_platform.errors import InputError
+from subs_platform.models.answering import require_expressible
 from subs_platform.models.arrays import Floats, Ints, Map
 from subs_platform.models.bill_shock.data import NAME
 from subs_platform.models.bill_shock.offers import obstacle
@@ -67,8 +67,7 @@ def _fault(state: State, before: Plan | None, after: Plan | None) -> str | None:
 
 
 def _shop(state: State, scenario: Scenario) -> Shop:
-    if reason := _why_not(state, scenario):
-        raise InputError(f"scenario {scenario.name!r}", f"{NAME} cannot express it", reason.rstrip("."))
+    require_expressible(NAME, scenario, _why_not(state, scenario))
     return Shop.of(state, scenario)
 
 

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from subs_platform.errors import InputError
+from subs_platform.models.answering import once_per_fit, require_draw
 from subs_platform.models.arrays import Floats, Ints, Map
 from subs_platform.models.bill_shock.lookup import Grid
 from subs_platform.models.bill_shock.panel import Panel
@@ -40,8 +39,7 @@ class State:
         return [plan for plan in self.plans if plan.provider is not None and plan.is_on_sale]
 
     def parameters(self, draw: int | None) -> Parameters:
-        if draw is not None and not 0 <= draw < len(self.draws):
-            raise InputError("draw", f"this fit has {len(self.draws)} draws", "Raise the option bootstrap")
+        require_draw(draw, len(self.draws))
         return self.point if draw is None else self.draws[draw]
 
     def to_json(self) -> dict[str, Any]:
@@ -81,25 +79,21 @@ def base_state(panel: Panel, point: Parameters, draws: list[Parameters], seed: i
     )
 
 
-_OPENED: WeakKeyDictionary[Fit, State] = WeakKeyDictionary()
-
-
+@once_per_fit
 def state_of(fit: Fit) -> State:
-    if fit not in _OPENED:
-        stored = fit.fitted_state()
-        point, *draws = (Parameters(**dict(zip(stored["names"], row, strict=True))) for row in stored["parameters"])
-        _OPENED[fit] = State(
-            point,
-            draws,
-            Structure(**stored["structure"]),
-            Units(**stored["units"]),
-            Grid(**stored["grid"]),
-            stored["seed"],
-            [Plan.model_validate(plan) for plan in stored["plans"]],
-            [Plan.model_validate(plan) for plan in stored["versions"]],
-            stored["customer_id"],
-            np.array(stored["held"], np.int64),
-            np.array(stored["tenure"], float),
-            np.array(stored["summaries"], float).reshape(-1, SUMMARIES),
-        )
-    return _OPENED[fit]
+    stored = fit.fitted_state()
+    point, *draws = (Parameters(**dict(zip(stored["names"], row, strict=True))) for row in stored["parameters"])
+    return State(
+        point,
+        draws,
+        Structure(**stored["structure"]),
+        Units(**stored["units"]),
+        Grid(**stored["grid"]),
+        stored["seed"],
+        [Plan.model_validate(plan) for plan in stored["plans"]],
+        [Plan.model_validate(plan) for plan in stored["versions"]],
+        stored["customer_id"],
+        np.array(stored["held"], np.int64),
+        np.array(stored["tenure"], float),
+        np.array(stored["summaries"], float).reshape(-1, SUMMARIES),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from subs_platform.errors import InputError
+from subs_platform.models.answering import require_draw
 from subs_platform.models.arrays import Floats
 from subs_platform.models.customer_base.estimation import Estimate
 from subs_platform.models.customer_base.evidence import Evidence
@@ -58,8 +59,7 @@ def predict(fit: Fit) -> pd.DataFrame:
 def evaluate(fit: Fit, scenario: RateChange, draw: int | None = None, months: int = 18) -> pd.DataFrame:
     """The pure model's flows under `scenario`, and their change, at the estimate or at a row of `fit.draws`."""
     state = fit.fitted_state()
-    if draw is not None and not 0 <= draw < len(state["theta_draws"]):
-        raise InputError("draw", f"this fit has {len(state['theta_draws'])} draws", "Raise the option bootstrap")
+    require_draw(draw, len(state["theta_draws"]))
     if not 1 <= months <= _LONGEST_MONTHS:
         raise InputError("months", f"{months} is out of range", f"Ask for 1 to {_LONGEST_MONTHS} months")
     if scenario.churn != 1 and "losses" not in state["measures"]:

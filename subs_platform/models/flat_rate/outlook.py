@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from subs_platform.errors import InputError
+from subs_platform.models.answering import require_draw, require_expressible
 from subs_platform.models.arrays import Floats
 from subs_platform.models.flat_rate.subscription import Equation
 from subs_platform.models.result import Fit
@@ -95,10 +95,8 @@ def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, every: in
     Tastes persist, so those who subscribe today are likelier than others to stay. Revenue is at list prices.
     """
     state = fit.fitted_state()
-    if reason := why_not(fit, scenario):
-        raise InputError(f"scenario {scenario.name!r}", f"{fit.model} cannot express it", reason.rstrip("."))
-    if draw is not None and not 0 <= draw < len(state["draws"]):
-        raise InputError("draw", f"this fit has {len(state['draws'])} draws", "Raise the option bootstrap")
+    require_expressible(fit.model, scenario, why_not(fit, scenario))
+    require_draw(draw, len(state["draws"]))
     slope, correlation, stretch, offset, cost_factor = state["point"] if draw is None else state["draws"][draw]
     base = {name: np.array(values[::every]) for name, values in state["base"].items()}
     value, extra = offset + stretch * base["value"], cost_factor * base["cost"]

@@ -1,7 +1,6 @@
 """What other terms and promotions do to each user, from a stored fit (section 7)."""
 
 import base64
-import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from subs_platform.errors import InputError
+from subs_platform.models.answering import once_per_fit, require_draw, require_expressible
 from subs_platform.models.arrays import Floats, Ints, Map, in_blocks
 from subs_platform.models.metered import MONTH, allowance_of, changed, inexpressible, unit_price
 from subs_platform.models.quota_dynamics import month_kernels
@@ -96,8 +95,7 @@ class Base:
 
     def resampled(self, draw: int) -> tuple[Floats, int]:
         """How often a draw has each user, and which of their samples."""
-        if not 0 <= draw < self.draws:
-            raise InputError("draw", f"this fit has {self.draws} draws", "Raise the option bootstrap")
+        require_draw(draw, self.draws)
         chosen = np.random.default_rng([self.seed, 3, draw]).integers(len(self.ids), size=len(self.ids))
         return np.bincount(chosen, minlength=len(self.ids)) / len(self.ids), draw % self.samples.shape[1]
 
@@ -115,13 +113,9 @@ def _offer(scenario: Scenario) -> tuple[float, ...]:
     return tuple(map(float, first + ((month_end.days, month_end.fee, month_end.expected) if month_end else none[3:])))
 
 
-_BASES: weakref.WeakKeyDictionary[Fit, Base] = weakref.WeakKeyDictionary()
-
-
+@once_per_fit
 def base_of(fit: Fit) -> Base:
-    if fit not in _BASES:
-        _BASES[fit] = Base.unpack(fit.fitted_state())
-    return _BASES[fit]
+    return Base.unpack(fit.fitted_state())
 
 
 def why_not(fit: Fit, scenario: Scenario) -> str | None:
@@ -146,8 +140,7 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
 
 def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, map: Map = map) -> pd.DataFrame:
     """For each of today's users, their expected 30-day cycle at list prices, and their `weight` in a mean."""
-    if reason := why_not(fit, scenario):
-        raise InputError(f"scenario {scenario.name!r}", f"{fit.model} cannot express it", reason.rstrip("."))
+    require_expressible(fit.model, scenario, why_not(fit, scenario))
     base = base_of(fit)
     weight, sample = (np.full(len(base.ids), 1 / len(base.ids)), None) if draw is None else base.resampled(draw)
     outcomes, plan_id = base.under(scenario, map), np.array([plan.plan_id for plan in base.tariffs])[base.tariff]

@@ -38,7 +38,7 @@ def censored_normal(usage: Floats, mean: Floats, log_variance: Floats) -> tuple[
     start[split] = np.log(usage.var())
     theta = optimize.minimize(loss, start, jac=True, method="BFGS").x
     _, hessian = jacobian(lambda at: loss(at)[1], theta, 1e-6)
-    return theta, np.linalg.pinv((hessian + hessian.T) / 2)
+    return theta, np.linalg.pinv((hessian + hessian.T) / 2).astype(float)
 
 
 def _days_with_quota(history: History) -> tuple[Floats, Floats, Floats, np.ndarray]:

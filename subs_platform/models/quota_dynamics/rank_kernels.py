@@ -21,9 +21,10 @@ def foresight(usage: Floats, left: Floats, shadow: Floats) -> float:
         level, ended, of_ended = seen[order[at]], 0, 0.0
         while at < len(order) and seen[order[at]] >= level * (1 - 1e-9):
             day = order[at]
-            count, total, squares, at = count + 1, total + shadow[day], squares + shadow[day] ** 2, at + 1
+            price = float(shadow[day])
+            count, total, squares, at = count + 1, total + price, squares + price**2, at + 1
             if usage[day] < left[day]:
-                ended, of_ended = ended + 1, of_ended + shadow[day]
+                ended, of_ended = ended + 1, of_ended + price
         score += of_ended - ended * total / count
         variance += ended * (count - ended) / max(count - 1, 1) * (squares / count - (total / count) ** 2)
     return score / math.sqrt(variance) if variance > 1e-12 else 0.0

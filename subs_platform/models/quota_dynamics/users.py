@@ -67,7 +67,7 @@ def _classed(profiles: np.ndarray, pool: Pool, signs: Signs) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "behaviour": np.select([is_forward, is_myopic], [FORWARD, MYOPIC], UNDETERMINED),
-            "reason": np.select(cases, reasons, "fits both behaviours about as well"),  # type: ignore[arg-type]
+            "reason": np.select(cases, reasons, "fits both behaviours about as well"),  # type: ignore[type-var]
             "chance_forward_looking": np.where(tells & ~is_skewed, chance, np.nan),
         }
     )

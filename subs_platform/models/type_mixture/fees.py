@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from subs_platform.models.answering import require_expressible
 from subs_platform.models.arrays import Floats, Map
 from subs_platform.models.bootstrap import interval
 from subs_platform.models.metered import changed
 from subs_platform.models.result import Fit
 from subs_platform.models.type_mixture import solver
 from subs_platform.models.type_mixture.data import NAME
-from subs_platform.models.type_mixture.outlook import Population, population, require_expressible
+from subs_platform.models.type_mixture.outlook import Population, population, why_not
 from subs_platform.tariffs import Scenario
 
 _NEAR_TODAY = (0.8, 1.25)  # nobody is seen to leave over a fee, so the grid alone would decide a wider search
@@ -23,7 +24,7 @@ def best_fees(
     Each stays within `fee_range`, or else from 20% below to 25% above what it is. Rivals do not reply.
     """
     scenario = scenario or Scenario(name="today")
-    require_expressible(fit, scenario)
+    require_expressible(fit.model, scenario, why_not(fit, scenario))
     return search(population(fit), scenario, fee_range, map)
 
 

@@ -1,6 +1,5 @@
 """What another menu does, from a stored fit (section 6)."""
 
-import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from subs_platform.errors import InputError
+from subs_platform.models.answering import once_per_fit, require_draw, require_expressible
 from subs_platform.models.arrays import Floats, Ints, Map
 from subs_platform.models.metered import changed
 from subs_platform.models.result import Fit
@@ -44,8 +44,7 @@ class Population:
         return cls(Market.unpack(state["market"]), np.array(state["types"]), np.array(state["held"]), weights)
 
     def row(self, draw: int | None) -> Floats:
-        if draw is not None and not 0 <= draw < self.weights.shape[0] - 1:
-            raise InputError("draw", f"this fit has {self.weights.shape[0] - 1} draws", "Raise the option bootstrap")
+        require_draw(draw, self.weights.shape[0] - 1)
         return self.weights[[0 if draw is None else draw + 1]].toarray()[0]
 
     def first_draws(self, draws: int) -> "Population":
@@ -83,13 +82,9 @@ class Population:
         return pd.concat(parts).sort_index()
 
 
-_POPULATIONS: weakref.WeakKeyDictionary[Fit, Population] = weakref.WeakKeyDictionary()
-
-
+@once_per_fit
 def population(fit: Fit) -> Population:
-    if fit not in _POPULATIONS:
-        _POPULATIONS[fit] = Population.unpack(fit.fitted_state())
-    return _POPULATIONS[fit]
+    return Population.unpack(fit.fitted_state())
 
 
 def name(plan: Plan) -> str:
@@ -116,16 +111,11 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
     return None
 
 
-def require_expressible(fit: Fit, scenario: Scenario) -> None:
-    if reason := why_not(fit, scenario):
-        raise InputError(f"scenario {scenario.name!r}", f"{fit.model} cannot express it", reason.rstrip("."))
-
-
 def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, map: Map = map) -> pd.DataFrame:
     """For each type: its plan today, its choice, its `weight`, and its expected 30-day cycle at list prices.
 
     Usage and revenue are ours, so they are zero for those who leave. Their surplus with a rival counts.
     """
-    require_expressible(fit, scenario)
+    require_expressible(fit.model, scenario, why_not(fit, scenario))
     found = population(fit)
     return found.under(scenario, map).assign(weight=found.row(draw))
