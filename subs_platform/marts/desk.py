@@ -130,7 +130,7 @@ def write_recommendation(con: Connection, settings: Settings, store: Store, map:
         con,
         store,
         RECOMMENDATION_MARTS,
-        [found.tables, {} if found.weighs_fees else _test_to_run(con, desk, settings.seed)],
+        [found.tables, {} if found.knows_fees else _test_to_run(con, desk, settings.seed)],
     )
     _write(con, store, [COUNTERFACTUAL_PRICES], [found.tables], RECOMMENDED)
     store.save("desk/best", found.scenario.model_dump() if found.scenario and found.decision == "change" else None)
@@ -170,7 +170,11 @@ def write_scenarios(
 
 
 def _write(
-    con: Connection, store: Store, tables: Iterable[Table], found: list[Mapping[str, pd.DataFrame]], part: str = "all"
+    con: Connection,
+    store: Store,
+    tables: Iterable[Table],
+    found: Sequence[Mapping[str, pd.DataFrame]],
+    part: str = "all",
 ) -> None:
     for table in tables:
         if frames := [each[table.name] for each in found if len(each.get(table.name, ()))]:
