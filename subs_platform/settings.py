@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import unicodedata
 import zoneinfo
 from dataclasses import dataclass
 from datetime import date
@@ -165,14 +166,32 @@ class Business:
     def open(cls, folder: Path) -> "Business":
         if not folder.is_dir():
             raise InputError(str(folder), "there is no such folder", "Name the folder that holds the input files")
-        return cls(folder.resolve(), read_settings(folder / FILE_NAME))
+        return cls(folder.resolve(), read_settings(settings_path(folder)))
+
+
+def settings_path(folder: Path) -> Path:
+    """In any letter case, as settings that are passed over would change results without a word."""
+    found = {path.name.lower(): path for path in sorted(folder.glob("[sS][uU][bB][sS].*"))}
+    if FILE_NAME not in found and (notepads := found.get(f"{FILE_NAME}.txt")):
+        raise InputError(str(notepads), "settings are not read under this name", f"Rename it to {FILE_NAME}")
+    return found.get(FILE_NAME, folder / FILE_NAME)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        given = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # text copied from a web page has no-break spaces
+        given = tomllib.loads(text := text.replace("\xa0", " "))
+    # Plans and traits are named as the tables store them, with accents composed. Files keep their own spelling.
+    composed = tomllib.loads(unicodedata.normalize("NFC", text))
+    return composed | {name: given[name] for name in (*INPUTS, "data_dir") if name in given}
 
 
 def read_settings(path: Path) -> Settings:
     if path.exists() and path.stat().st_size > LARGEST_SETTINGS:
         raise InputError(str(path), "it is over 1 MB", "Keep only settings in it, and data in the tables")
     try:
-        given = tomllib.loads(re.sub(r"\r\n?", "\n", decode(path.read_bytes()))) if path.exists() else {}
+        given = _parsed(re.sub(r"\r\n?", "\n", decode(path.read_bytes()))) if path.exists() else {}
     except (OSError, ValueError, RecursionError) as error:
         remedy = "Put text in straight quotes, and write paths with / between folders"
         raise InputError(str(path), f"cannot be read as TOML: {error}", remedy) from None

@@ -73,7 +73,8 @@ class Caster:
                 bool_and(isfinite(coalesce(number_with_point(cell), number_with_comma(cell), 'inf'))
                     and not regexp_matches(cell, '^0\\d|^\\d{{16,}}$')),
                 bool_and(lower(cell) in ('true', 'false', 'yes', 'no'))
-            from (select distinct cell from {self._cells(name)}) where not is_missing(cell)""").fetchall()[0]
+            from (select distinct cell from {self._cells(name)})
+            where not is_missing(cell) and not is_formula_error(cell)""").fetchall()[0]
         return "number" if numeric or name in self.own.scale else "flag" if flags else "text"
 
     def _survey(self, file: Staged, column: Column) -> None:

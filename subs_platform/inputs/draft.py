@@ -16,7 +16,7 @@ from subs_platform.inputs.grids import open_grid, sheet_names
 from subs_platform.inputs.headers import plain, snake
 from subs_platform.inputs.schemas import INPUTS, Input
 from subs_platform.inputs.sources import WORKBOOK_ENDINGS, Source, data_files
-from subs_platform.settings import FILE_NAME, Business
+from subs_platform.settings import Business, settings_path
 
 # Patterns for a header in snake case, most telling first.
 _GUESSES = {
@@ -92,7 +92,7 @@ class _Candidate:
 
 
 def write_draft(folder: Path) -> Path:
-    path = folder / FILE_NAME
+    path = settings_path(folder)
     if path.exists():
         raise InputError(str(path), "it already exists", "Rename or remove it to get a new draft")
     text = _draft(Business.open(folder).folder)

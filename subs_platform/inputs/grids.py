@@ -44,7 +44,7 @@ def open_grid(source: Source, expected: Collection[str], table: str, sheet: str 
     if is_workbook and not source.ends_with(*WORKBOOK_ENDINGS):
         raise InputError(source.name, "this is a workbook or an archive, not text", "Rename it to .xlsx, or unpack it")
     if source.ends_with(*WORKBOOK_ENDINGS):
-        cells = _sheet_cells(source, table, sheet)
+        cells = _sheet_cells(source, table, sheet, expected)
         grid = _with_header(lambda: ((n, [_cell_text(c) for c in row]) for n, row in enumerate(cells, 1)), expected)[1]
     else:
         if (found := detect_encoding(lambda: content(source))) != UTF8:
@@ -140,20 +140,44 @@ def _workbook(source: Source) -> Iterator[CalamineWorkbook]:
         ) from None
 
 
-def _sheet_cells(source: Source, table: str, sheet: str | None) -> list[list[Any]]:
+def _sheet_cells(source: Source, table: str, sheet: str | None, expected: Collection[str]) -> list[list[Any]]:
     with _workbook(source) as book:
         names = [name for name in book.sheet_names if name == sheet]
         names = names or [name for name in book.sheet_names if plain(name) == plain(sheet or table)]
         if not names and not sheet:
-            names = [name for name in book.sheet_names if book.get_sheet_by_name(name).height > 1] or book.sheet_names[
-                :1
-            ]
+            tops = {
+                name: book.get_sheet_by_name(name).to_python(nrows=_SAMPLE_ROWS) for name in book.sheet_names
+            }
+            filled = [name for name, rows in tops.items() if len(rows) > 1]
+            fitting = [name for name in filled if any(plain(str(c)) in expected for row in tops[name] for c in row)]
+            names = fitting or filled or book.sheet_names[:1]
         if len(names) != 1:
             cause = f"it has no sheet {sheet!r}" if sheet else f"several sheets could hold the {table} table"
             raise InputError(
                 source.name, cause, f"Set {table}.sheet in subs.toml to one of {', '.join(book.sheet_names)}"
             )
-        return book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
+        chosen = book.get_sheet_by_name(names[0])
+        limits.check_sheet(source.name, *(last + 1 for last in chosen.end or (0, 0)))
+        cells = chosen.to_python(skip_empty_area=False)
+        for row, column, error in _formula_errors(source, names[0]):
+            cells[row - 1][column - 1] = error
+        return cells
+
+
+def _formula_errors(source: Source, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """calamine gives #DIV/0! as a blank, which would pass for a default price or an unlimited allowance."""
+    if not zipfile.is_zipfile(source.path):
+        return
+    with zipfile.ZipFile(source.path) as archive:
+        parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if not any(b' t="e"' in part for part in parts):
+            return
+    import openpyxl  # far slower, so only for workbooks that have errors
+
+    with source.path.open("rb") as stream:
+        rows = openpyxl.load_workbook(stream, read_only=True, data_only=True)[sheet]
+        rows.reset_dimensions()
+        yield from ((c.row, c.column, c.value) for row in rows.iter_rows() for c in row if c.data_type == "e")
 
 
 def _cell_text(cell: Any) -> str:

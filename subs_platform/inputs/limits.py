@@ -39,10 +39,14 @@ def check_workbook(name: str, path: Path) -> None:
                     if "worksheets/" in entry.filename and (cells := _FILLED_CELL.findall(tail + chunk)):
                         letters, rows = map(set, zip(*cells, strict=True))
                         width, height = max(width, *map(_column, letters)), max(height, *map(int, rows))
-                    if width * height > _MOST_CELLS:
-                        cause = f"a sheet spans {height:,} rows by {width:,} columns, over {_MOST_CELLS:,} cells"
-                        raise InputError(name, cause, "Clear any stray cell far from the table, or save it as CSV")
+                    check_sheet(name, height, width)
                     tail = chunk[-200:]
+
+
+def check_sheet(name: str, height: int, width: int) -> None:
+    if width * height > _MOST_CELLS:
+        cause = f"a sheet spans {height:,} rows by {width:,} columns, over {_MOST_CELLS:,} cells"
+        raise InputError(name, cause, "Clear any stray cell far from the table, or save it as CSV")
 
 
 def _column(letters: bytes) -> int:

@@ -3,7 +3,7 @@
 from subs_platform.inputs import postgres, s3
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.inputs.sources import Source, find_sources
-from subs_platform.settings import FILE_NAME, Business
+from subs_platform.settings import FILE_NAME, Business, settings_path
 from subs_platform.store import Store, digest, remove
 
 
@@ -22,7 +22,7 @@ def fetched_sources(business: Business, store: Store, table: str) -> list[Source
 
 def fingerprint(business: Business) -> str:
     """A cheap digest that changes with any input file or object. Only running a query shows that its rows have."""
-    seen: list[object] = [Source(business.folder / FILE_NAME, FILE_NAME).found_as]
+    seen: list[object] = [Source(settings_path(business.folder), FILE_NAME).found_as]
     for table in INPUTS:
         settings = business.settings.table(table)
         if s3.is_address(settings.file):

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -56,7 +57,8 @@ def find_sources(business: Business, table: str) -> list[Source]:
     settings = business.settings.table(table)
     for folder in folders(business):
         if settings.file:
-            found = [path] if (path := folder / Path(settings.file).expanduser()).exists() else []
+            spellings = (settings.file, *(unicodedata.normalize(form, settings.file) for form in ("NFC", "NFD")))
+            found = [path for name in spellings if (path := folder / Path(name).expanduser()).exists()]
         else:
             found = _named(folder, table)
         if found:

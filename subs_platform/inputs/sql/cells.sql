@@ -4,6 +4,8 @@ create or replace macro is_missing(cell) as cell is null or lower(cell) in (
     'na', 'n/a', 'n.a.', '#n/a', 'nan', 'nat', 'null', 'none', '\N', '\n', '-', '–', '—', '--'
 );
 
+create or replace macro is_formula_error(cell) as regexp_full_match(cell, '#[\pL/0]+[!?]');
+
 -- Numbers ---------------------------------------------------------------------------------------
 
 create or replace macro currency_pattern() as
@@ -14,7 +16,7 @@ create or replace macro currency_of(cell) as nullif(regexp_extract(cell, currenc
 -- Without currency and percent signs, with any minus in front, and with _ for spaces and apostrophes.
 create or replace macro bare_number(cell) as regexp_replace(
     regexp_replace(
-        regexp_replace(replace(cell, '−', '-'), '[\s\pZ]*(?:' || currency_pattern() || '|%$)[\s\pZ]*', '', 'g'),
+        regexp_replace(translate(cell, '−－０１２３４５６７８９．，', '--0123456789.,'), '[\s\pZ]*(?:' || currency_pattern() || '|%$)[\s\pZ]*', '', 'g'),
         '^\((.*)\)$|^(.*\d)-$',
         '-\1\2'
     ),
