@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint reference
+.PHONY: install demo test drills lowest lint reference
 
 install: $(INSTALLED)
 
@@ -17,6 +17,16 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Checks that are too slow for every change: real kills and full disks, the schedules, and installing.
+drills: install
+	$(BIN)/pytest benchmarks/test_drills.py
+
+# The tests, on the oldest versions that pyproject.toml allows.
+lowest: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev]'
+	NUMBA_CACHE_DIR=build/lowest/kernels build/lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 # mypy needs the two mapped packages under the names that they install as.
 lint: install

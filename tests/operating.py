@@ -1,6 +1,7 @@
 """A small business that grows by the month, and ways to run it and compare what it publishes."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -11,11 +12,12 @@ import duckdb
 import numpy as np
 import pandas as pd
 import psutil
+from businesses import ROOT
 
 SUBS = (sys.executable, "-m", "subs_assets")
 NO_MODELS = "models = []\n"
 ONE_MODEL = 'models = ["customer_base"]\ncustomer_base.bootstrap = 0\n'
-_RUNS_OWN = ("seconds", "recorded_at")
+_COMPARED = "columns(lambda name: name not in ('seconds', 'recorded_at'))::varchar"
 
 
 @cache
@@ -52,7 +54,7 @@ def contents(out, schemas=("raw", "clean", "quality", "marts")):
         kept = {"checks": "where stage <> 'published'"}
         return {
             f"{schema}.{name}": con.execute(
-                f"select columns(lambda c: c not in {_RUNS_OWN})::varchar from {schema}.{name} {kept.get(name, '')} order by all"
+                f"select {_COMPARED} from {schema}.{name} {kept.get(name, '')} order by all"
             ).fetchall()
             for schema, name in names
             if schema in schemas
@@ -61,6 +63,12 @@ def contents(out, schemas=("raw", "clean", "quality", "marts")):
 
 def failed_checks(out):
     return dict(rows(out, "select name, detail from quality.checks where stage = 'published' and not passed"))
+
+
+def documented(language, start=""):
+    """The lines of the operations page's examples."""
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / "operations.md").read_text("utf-8"), re.S)
+    return [line for block in blocks for line in block.splitlines() if line.startswith(start)]
 
 
 def until(is_so, seconds=300, pause=0.2):

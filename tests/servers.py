@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+import requests
 from businesses import ROOT
 from operating import started, until
 
@@ -45,7 +46,7 @@ def postgres_server():
         (folder := Path(name)).joinpath("password").write_text(PASSWORD)
         if user:
             shutil.chown(folder, user)
-        setup = [initdb, "data", "--username=dagster", "--pwfile=password", "--auth=scram-sha-256", "--no-sync"]
+        setup = [initdb, "data", "--username=dagster", "--pwfile=password", "--auth=md5", "--no-sync"]
         subprocess.run([*setup, "--encoding=UTF8", "--locale=C"], cwd=folder, user=user, check=True)
         serve = [initdb.with_name("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-F"]
         with started(serve, log := folder / "log", cwd=folder, user=user):
@@ -74,6 +75,16 @@ def s3_server(folder):
         until(lambda: listens(ports["s3.port"]), 120)
         endpoint = f"http://127.0.0.1:{ports['s3.port']}"
         yield {"AWS_ENDPOINT_URL": endpoint, "AWS_ACCESS_KEY_ID": S3_KEY, "AWS_SECRET_ACCESS_KEY": S3_SECRET}
+
+
+def statuses(port, log, mark):
+    """Of the runs that Dagster's web server lists with `mark` as a tag's key or value. None may have failed."""
+    query = "{ runsOrError { ... on Runs { results { status tags { key value } } } } }"
+    answer = requests.post(f"http://127.0.0.1:{port}/graphql", json={"query": query}, timeout=120).json()
+    assert "errors" not in answer, str(answer)
+    runs = answer["data"]["runsOrError"]["results"]
+    assert "FAILURE" not in [run["status"] for run in runs], log.read_text()
+    return [run["status"] for run in runs if any(mark in tag.values() for tag in run["tags"])]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 import pytest
-from operating import started, until
+from operating import documented, started, until
 from servers import free_ports
 
 from subs_platform import cluster
@@ -16,22 +16,20 @@ from subs_platform.tariffs import Plan
 from subs_resources import Compute
 
 distributed = pytest.importorskip("distributed", reason="the extra dask is not installed")
-_WORKER = "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1 --dashboard-address 127.0.0.1:0"
 
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """The scheduler's address and two workers, each a process of its own."""
     folder, (port,) = tmp_path_factory.mktemp("dask"), free_ports(1)
-    address, command = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    scheduler = f"scheduler --host 127.0.0.1 --port {port} --no-dashboard --dashboard-address 127.0.0.1:0"
+    scheduler, worker = (line.replace("8786", str(port)) for line in documented("sh", "dask "))
     with ExitStack() as stack:
         _, *workers = (
-            stack.enter_context(started([*command, *words.split()], folder / "log", cwd=folder))
-            for words in (scheduler, *[f"worker {address} {_WORKER}"] * 2)
+            stack.enter_context(started([sys.executable, "-m", *words.split()], folder / "log", cwd=folder))
+            for words in (scheduler, *[f"{worker} --no-nanny"] * 2)
         )
         until(lambda: (folder / "log").read_text().count("Registered to") == 2)
-        yield address, workers
+        yield f"tcp://127.0.0.1:{port}", workers
 
 
 @pytest.fixture

@@ -1,4 +1,5 @@
 import io
+import re
 import traceback
 from datetime import date
 
@@ -118,6 +119,4 @@ def test_a_server_that_cannot_be_read_is_named_without_secrets(
     "setting", [f'postgres = "{postgres_url(1)}"', f'postgres_env = "{postgres_url(1)}"', 'file = "s3://k:hush@b/p"']
 )
 def test_a_secret_in_the_settings_is_refused_and_not_repeated(folder, setting):
-    assert "SUBS_POSTGRES_URL" in (said := refusal(folder(toml=f"billing.{setting}"), BILLING, InputError)) or (
-        "environment" in said
-    )
+    assert re.search("environment|variable", refusal(folder(toml=f"billing.{setting}"), BILLING, InputError))

@@ -7,17 +7,14 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
-import requests
 from businesses import ROOT, write_files
 from operating import ONE_MODEL, contents, rows, started, until
-from servers import PASSWORD, browser_page, free_ports, listens, postgres_server, program
+from servers import PASSWORD, browser_page, free_ports, listens, postgres_server, program, statuses
 
-_RUNS = "{ runsOrError { ... on Runs { results { jobName status tags { key value } } } } }"
-_REFIT = """{ scheduleOrError(scheduleSelector: {
-    repositoryLocationName: "subs", repositoryName: "__repository__", scheduleName: "monthly_refit"
-}) { ... on Schedule { scheduleState { id } } } }"""
+_NEVER = 'load_cron = "0 0 29 2 *"\nrefit_cron = "0 0 29 2 *"'
 
 
 def services():
@@ -34,22 +31,13 @@ def test_the_compose_client_accepts_services_that_are_checked_unprivileged_and_l
     assert [volume["read_only"] for volume in found["code"]["volumes"] if volume["type"] == "bind"] == [True]
 
 
-def test_the_sensor_loads_the_schedule_refits_and_a_browser_backfills(growing, june, tmp_path):
+def test_the_sensor_loads_and_a_browser_backfills(growing, june, tmp_path):
     found, (code, web), log = services(), free_ports(2), tmp_path / "log"
     program("chromium")
     home = shutil.copytree(ROOT / "deploy", tmp_path / "home")
-    write_files(growing.folder, {"toml": ONE_MODEL + '[operations]\npoll_seconds = 5\nrefit_cron = "* * * * *"'})
+    write_files(growing.folder, {"toml": ONE_MODEL + f"[operations]\npoll_seconds = 5\n{_NEVER}"})
 
-    def ask(query):
-        answer = requests.post(f"http://127.0.0.1:{web}/graphql", json={"query": query}, timeout=120).json()
-        assert "errors" not in answer, str(answer)
-        return answer["data"]
-
-    def runs(*tag):
-        listed = ask(_RUNS)["runsOrError"]["results"]
-        assert "FAILURE" not in [run["status"] for run in listed], log.read_text()
-        return [run["status"] for run in listed if any(tag == (*each.values(),)[: len(tag)] for each in run["tags"])]
-
+    runs = partial(statuses, web, log)
     with ExitStack() as stack:
         here = dict.fromkeys(("0.0.0.0", "postgres", "code"), "127.0.0.1")
         here |= {"5432": stack.enter_context(postgres_server()), "4000": code, "3000": web}
@@ -63,16 +51,12 @@ def test_the_sensor_loads_the_schedule_refits_and_a_browser_backfills(growing, j
             env = dict(zip(given, natively(given.values()), strict=True)) | {"DAGSTER_HOME": str(home)}
             env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
             stack.enter_context(started(natively(found[name]["command"]), log, env, cwd=home))
-            until(lambda port=port: listens(port) if port else runs("dagster/schedule_name", "monthly_refit"), pause=1)
-            if not port:
-                refit = ask(_REFIT)["scheduleOrError"]["scheduleState"]["id"]
-                ask(f'mutation {{ stopRunningSchedule(id: "{refit}") {{ __typename }} }}')
+            until(lambda port=port: listens(port) if port else runs("new_files"), pause=1)
             check = natively(found[name]["healthcheck"]["test"][1:])
             until(lambda check=check, env=env: subprocess.run(check, env=os.environ | env).returncode == 0)
 
-        for tag in (("dagster/sensor_name", "new_files"), ("dagster/schedule_name", "monthly_refit")):
-            until(lambda tag=tag: set(runs(*tag)) == {"SUCCESS"}, pause=2)
-        assert contents(growing.out, ["clean", "marts"]) == contents(june.out, ["clean", "marts"])
+        until(lambda: runs("new_files") == ["SUCCESS"], pause=2)
+        assert contents(growing.out, ["clean"]) == contents(june.out, ["clean"])
 
         with browser_page() as page:
             page.goto(f"http://127.0.0.1:{web}/locations/subs/jobs/fit_as_of/partitions")
@@ -82,5 +66,5 @@ def test_the_sensor_loads_the_schedule_refits_and_a_browser_backfills(growing, j
             page.get_by_role("button", name=re.compile("Submit 1 run")).click()
             until(lambda: runs("dagster/backfill"), pause=2)
         until(lambda: runs("dagster/backfill") == ["SUCCESS"], pause=2)
-    assert rows(growing.out, "select month(as_of) from history.fits order by 1") == [(4,), (5,), (6,)]
+    assert rows(growing.out, "select month(as_of) from history.fits order by 1") == [(4,), (5,)]
     assert PASSWORD not in log.read_text()

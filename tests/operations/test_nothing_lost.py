@@ -130,7 +130,8 @@ def test_the_first_releases_output_opens_and_reruns_whole(june, tmp_path):
     archive = subprocess.run(["git", "archive", RELEASE, "subs_platform", "tests"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("the first release is not in this checkout's history")
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tmp_path, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as source:
+        source.extractall(tmp_path, filter="data")
     business = Loaded(write_files(tmp_path / "shop", exported(2) | {"toml": ONE_MODEL}))
     script = """if True:
         import sys, pathlib
@@ -141,7 +142,10 @@ def test_the_first_releases_output_opens_and_reruns_whole(june, tmp_path):
     assert rows(business.out, "select version from quality.run") == [("0.1.0",)]
     columns = "select schema_name, table_name, column_name, data_type from duckdb_columns() where not internal"
     released = set(rows(business.out, columns))
-    assert len(definitions(business.folder, business.out).resolve_job_def("fit_as_of").partitions_def.get_partition_keys()) == 2
+    assert (
+        len(definitions(business.folder, business.out).resolve_job_def("fit_as_of").partitions_def.get_partition_keys())
+        == 2
+    )
     with pytest.raises(InputError, match="subs run"):
         warehouse.publish(business.stages)
     write_files(business.folder, exported(6))

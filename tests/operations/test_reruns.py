@@ -4,8 +4,10 @@ from datetime import date
 
 import pytest
 from businesses import Loaded, write_files
-from operating import ONE_MODEL, contents, exported, failed_checks, rows
+from click.testing import CliRunner
+from operating import ONE_MODEL, contents, documented, exported, failed_checks, rows
 
+from subs_assets.cli import main
 from subs_platform import InputError, __version__, backfill, warehouse
 from subs_platform.inputs import raw
 from subs_platform.marts import fits, history
@@ -47,7 +49,10 @@ def test_restated_repeated_and_withdrawn_rows_give_a_fresh_runs_tables(folder):
     write_files(business.folder, {"usage/a.csv": head + "a,01/13/2024,16,e1\nb,01/14/2024,32,e3\n"})
     (business.folder / "usage" / "c.csv").unlink()
     business.clean()
-    assert business.rows("select date, quantity from clean.usage order by 1") == [("2024-01-13", 16), ("2024-01-14", 32)]
+    assert business.rows("select date, quantity from clean.usage order by 1") == [
+        ("2024-01-13", 16),
+        ("2024-01-14", 32),
+    ]
     write_files(business.folder, {"usage/a.csv": head + "a,01/13/2024,16,e1\n"})
     business.clean()
     assert business.rows("select date, quantity from clean.usage order by 1") == [("2024-01-13", 16), ("2024-04-02", 4)]
@@ -107,3 +112,18 @@ def test_staleness_is_measured_from_as_of_where_that_is_set(june, copied):
     write_files(business.folder, {"toml": ONE_MODEL + "as_of = 2024-07-10\noperations.stale_after_days = 20"})
     found = watching.last_days(business.stages.business.settings, business.stages.store, is_unattended=False)
     assert found == [("usage", "2024-06-30", False), ("billing", "2024-06-01", True)]
+
+
+def test_the_manuals_backfill_adds_to_the_history_and_its_queries_answer(june, copied, monkeypatch):
+    business = copied(june)
+    monkeypatch.chdir(business.folder.parent)
+    out = business.out.rename(business.out.with_name("out"))
+    results = [
+        CliRunner().invoke(main, line.split()[1:], catch_exceptions=False)
+        for line in documented("sh", ("subs run", "subs backfill"))
+    ]
+    assert [result.exit_code for result in results] == [0, 0, 0]
+    assert "Nothing has changed." in results[1].stderr
+    assert rows(out, "select month(as_of) from history.fits order by 1") == [(4,), (5,), (6,)]
+    assert contents(out) == contents(june.out)
+    assert [bool(rows(out, query)) for query in documented("sql")] == [True, True]

@@ -1,0 +1,98 @@
+"""Checks that are too slow for every change. Run them with `make drills`."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+import pytest
+from businesses import ROOT, Loaded, write_files
+from operating import ONE_MODEL, SUBS, contents, documented, exported, rows, started, until
+from servers import browser_page, free_ports, listens, program, statuses
+
+UV = (sys.executable, "-m", "uv")
+
+
+def succeeds(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def with_mount(mount, script, folder):
+    """Run a shell script with a mount that only it sees."""
+    private = [program("unshare"), "--mount", *(["--map-root-user"] if os.geteuid() else []), "sh", "-ec"]
+    if subprocess.run([*private, mount], cwd=folder).returncode:
+        pytest.skip("this system allows no private mount")
+    return succeeds(*private, f"{mount}\n{script}", cwd=folder)
+
+
+@pytest.fixture
+def shop(tmp_path):
+    """Run to the end of May, with June's files waiting."""
+    folder = write_files(tmp_path / "shop", exported(5) | {"toml": ONE_MODEL})
+    Loaded(folder, tmp_path / "out").clean().publish()
+    return write_files(folder, exported(6))
+
+
+def test_the_daemon_loads_and_refits_on_schedule_and_the_ui_stops_on_a_signal(shop, tmp_path):
+    load, refit = (datetime.now(UTC) + timedelta(minutes=minutes) for minutes in (2, 3))
+    crons = f'load_cron = "{load.minute} * * * *"\nrefit_cron = "{refit.minute} * * * *"'
+    write_files(shop, {"toml": f"{ONE_MODEL}[operations]\npoll_seconds = 9999\n{crons}"})
+    (line,), (port,), log = documented("sh", "subs ui"), free_ports(1), tmp_path / "log"
+    as_in_the_background = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    with started([*SUBS, *line.split()[1:], "--port", port], log, cwd=tmp_path, preexec_fn=as_in_the_background) as ui:
+        until(lambda: listens(port))
+        for schedule in ("daily_load", "monthly_refit"):
+            until(lambda schedule=schedule: statuses(port, log, schedule) == ["SUCCESS"], 600, pause=5)
+        with browser_page() as page:
+            page.goto(f"http://127.0.0.1:{port}/assets/published/warehouse?view=checks")
+            page.get_by_text("inputs_are_fresh").first.wait_for()
+        ui.terminate()
+        ui.wait(120)
+    assert contents(tmp_path / "out", ["clean", "marts"]) == contents(
+        Loaded(shop).clean().publish().out, ["clean", "marts"]
+    )
+
+
+def test_a_disk_that_is_really_full_is_named_and_the_next_run_recovers(shop, tmp_path):
+    (tmp_path / "disk").mkdir()
+    run = f"{sys.executable} -m subs_assets run shop --out disk/out --keep-fits"
+    script = f"""
+        cp -a out disk
+        for room in 0 1500 6000; do
+            cat /dev/zero > disk/filler || truncate --size=-${{room}}K disk/filler
+            {run} 2> log$room || echo $?
+            cp -L disk/out/warehouse.duckdb warehouse$room
+        done
+        rm disk/filler
+        {run} > /dev/null
+        cp -a disk/out recovered"""
+    assert with_mount("mount -t tmpfs -o size=100m tmpfs disk", script, tmp_path).split() == ["1", "1", "1"]
+    for room in (0, 1500, 6000):
+        said = (tmp_path / f"log{room}").read_text()
+        assert "no space left on the disk" in said and "Traceback" not in said, said
+        assert (tmp_path / f"warehouse{room}").read_bytes() == (tmp_path / "out" / "warehouse.duckdb").read_bytes()
+    assert contents(tmp_path / "recovered", ["clean"]) == contents(Loaded(shop).clean().publish().out, ["clean"])
+
+
+@pytest.mark.parametrize(("source", "demo"), [("wheel", "streaming"), ("git", "investor")])
+def test_the_demo_runs_from_a_read_only_install_without_extras(tmp_path, source, demo):
+    wanted = f"git+{ROOT.as_uri()}@{succeeds('git', 'rev-parse', 'HEAD', cwd=ROOT).strip()}"
+    if source == "wheel":
+        succeeds("git", "clone", ROOT, tmp_path / "clone")
+        succeeds(*UV, "build", "--wheel", "--out-dir", tmp_path, tmp_path / "clone")
+        shutil.rmtree(tmp_path / "clone")
+        (wanted,) = tmp_path.glob("*.whl")
+    succeeds(*UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
+    succeeds(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", wanted, cwd=tmp_path)
+    assert not [path for name in ("distributed", "boto3", "psycopg") for path in tmp_path.glob(f"venv/*/*/*/{name}")]
+    script = f"XDG_CACHE_HOME=$PWD/cache venv/bin/subs demo {demo} --out out"
+    with_mount("mount --bind -o ro venv venv", script, tmp_path)
+    assert rows(tmp_path / "out", "select status from marts.model_status where model = 'customer_base'") == [
+        ("fitted",)
+    ]
+    assert list((tmp_path / "cache").rglob("*.nbi"))
