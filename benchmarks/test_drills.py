@@ -8,10 +8,13 @@ import sys
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
+import duckdb
 import pytest
 from businesses import ROOT, Loaded, write_files
 from operating import ONE_MODEL, SUBS, contents, documented, exported, rows, started, until
 from servers import browser_page, free_ports, listens, program, statuses
+
+from subs_assets import instance
 
 UV = (sys.executable, "-m", "uv")
 
@@ -56,6 +59,26 @@ def test_the_daemon_loads_and_refits_on_schedule_and_the_ui_stops_on_a_signal(sh
     assert contents(tmp_path / "out", ["clean", "marts"]) == contents(
         Loaded(shop).clean().publish().out, ["clean", "marts"]
     )
+
+
+def test_a_backfill_waits_for_a_run_takes_over_when_that_is_killed_and_ignores_an_analyst(shop, tmp_path):
+    out, logs, (line,) = tmp_path / "out", [tmp_path / "1.log", tmp_path / "2.log"], documented("sh", "subs backfill")
+    with (
+        duckdb.connect(out / "warehouse.duckdb") as analyst,
+        started([*SUBS, "run", shop, "--out", out], logs[0]) as first,
+    ):
+        analyst.execute("delete from clean.billing")
+        until(lambda: "raw.billing" in logs[0].read_text())
+        first.send_signal(signal.SIGSTOP)  # held still, so that the second finds it at work
+        with started([*SUBS, *line.split()[1:]], logs[1], cwd=tmp_path) as second:
+            until(lambda: "Waiting for another run" in logs[1].read_text())
+            first.kill()
+            assert second.wait() == 0, logs[1].read_text()
+        assert analyst.execute("select max(month(date)) from clean.usage").fetchall() == [(5,)]
+    assert rows(out, "select month(as_of) from history.fits order by 1") == [(4,), (5,)]
+    assert contents(out, ["clean"]) == contents(Loaded(shop).clean().publish().out, ["clean"])
+    with instance.opened(out) as records:
+        assert [run.status.value for run in records.get_runs()] == [*["SUCCESS"] * 5, "FAILURE"]
 
 
 def test_a_disk_that_is_really_full_is_named_and_the_next_run_recovers(shop, tmp_path):

@@ -2,17 +2,17 @@ import gzip
 import io
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tarfile
 
+import dagster as dg
 import duckdb
 import pandas as pd
 import pytest
 from businesses import ROOT, Loaded, write_files
 from click.testing import CliRunner
-from operating import ONE_MODEL, SUBS, contents, exported, rows, started, until
+from operating import ONE_MODEL, contents, exported, rows, started, until
 
 from subs_assets import instance
 from subs_assets.cli import main
@@ -20,6 +20,8 @@ from subs_assets.definitions import definitions
 from subs_platform import InputError, warehouse
 from subs_platform.errors import is_disk_full
 from subs_platform.inputs import raw
+from subs_resources import Warehouse
+from subs_resources.liveness import fail_killed_runs
 
 RELEASE = "f5e864f"
 _COUNTS = "select (select count(*) from clean.usage), (select count(*) from marts.monthly_metrics)"
@@ -53,21 +55,22 @@ def test_a_stop_at_any_rename_leaves_a_whole_warehouse_and_the_next_run_recovers
         assert leftovers(out) == []
 
 
-def test_a_waiting_run_takes_over_from_a_killed_one_while_an_analyst_writes(growing, june, tmp_path):
-    command = [*SUBS, "run", growing.folder, "--out", growing.out, "--keep-fits"]
-    logs = [tmp_path / "1.log", tmp_path / "2.log"]
-    with duckdb.connect(growing.out / "warehouse.duckdb") as analyst, started(command, logs[0]) as first:
-        analyst.execute("delete from clean.billing")
-        until(lambda: "raw.billing" in logs[0].read_text())
-        first.send_signal(signal.SIGSTOP)  # held still, so that the second run finds it at work
-        with started(command, logs[1]) as second:
-            until(lambda: "Waiting for another run" in logs[1].read_text())
-            first.kill()
-            assert second.wait() == 0, logs[1].read_text()
-        assert analyst.execute("select max(month(date)) from clean.usage").fetchall() == [(5,)]
-    assert contents(growing.out, ["clean"]) == contents(june.out, ["clean"])
-    with instance.opened(growing.out) as records:
-        assert [run.status.value for run in records.get_runs()] == ["SUCCESS", "SUCCESS", "FAILURE"]
+def test_a_run_waits_for_one_that_is_alive_and_marks_it_failed_once_it_is_killed(tmp_path):
+    holder = """if True:
+        import filelock, pathlib, sys, time
+        with filelock.FileLock("command.lock"), filelock.FileLock(f"alive/{sys.argv[1]}.lock"):
+            pathlib.Path("alive", sys.argv[1]).touch()
+            time.sleep(600)"""
+    out, said = Warehouse(path=str(tmp_path)), []
+    with instance.opened(tmp_path) as records:
+        run_id = records.add_run(dg.DagsterRun("run_all", status=dg.DagsterRunStatus.STARTED)).run_id
+        with started([sys.executable, "-c", holder, run_id], tmp_path / "log", cwd=out.store().root) as first:
+            until((out.store().root / "alive" / run_id).exists)
+            assert fail_killed_runs(records, out.store()) == []
+            with out.turn(lambda line: (said.append(line), first.kill(), first.wait())):
+                assert fail_killed_runs(records, out.store()) == [run_id]
+        assert records.get_run_by_id(run_id).is_failure
+    assert said == [f"Waiting for another run on {tmp_path} to finish."]
 
 
 def test_a_full_disk_is_named_and_spares_the_warehouse_that_an_analyst_reads(growing, may, june):

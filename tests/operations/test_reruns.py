@@ -114,16 +114,11 @@ def test_staleness_is_measured_from_as_of_where_that_is_set(june, copied):
     assert found == [("usage", "2024-06-30", False), ("billing", "2024-06-01", True)]
 
 
-def test_the_manuals_backfill_adds_to_the_history_and_its_queries_answer(june, copied, monkeypatch):
+def test_the_manuals_runs_find_nothing_to_do_and_its_queries_answer(june, copied, monkeypatch):
+    """Its backfill and its UI are in benchmarks/test_drills.py."""
     business = copied(june)
     monkeypatch.chdir(business.folder.parent)
     out = business.out.rename(business.out.with_name("out"))
-    results = [
-        CliRunner().invoke(main, line.split()[1:], catch_exceptions=False)
-        for line in documented("sh", ("subs run", "subs backfill"))
-    ]
-    assert [result.exit_code for result in results] == [0, 0, 0]
-    assert "Nothing has changed." in results[1].stderr
-    assert rows(out, "select month(as_of) from history.fits order by 1") == [(4,), (5,), (6,)]
-    assert contents(out) == contents(june.out)
+    results = [CliRunner().invoke(main, line.split()[1:]) for line in documented("sh", "subs run")]
+    assert [(result.exit_code, "Nothing has changed." in result.stderr) for result in results] == [(0, True)] * 2
     assert [bool(rows(out, query)) for query in documented("sql")] == [True, True]
