@@ -158,8 +158,7 @@ def write_scenarios(
 ) -> None:
     desk = read_desk(con, settings, store, map)
     found = [dict(desk.answer(scenario).tables) for scenario in (TODAY, *settings.scenario, *extra)]
-    if len(desk.base):
-        del found[0]["scenario_gaps"]
+    del found[0]["scenario_gaps"]
     if (best := store.load("desk/best")) and best["name"] not in [each.name for each in (*settings.scenario, *extra)]:
         # Its headline is in `recommendation`, so `scenario_results` stays what the user asked for.
         details = desk.answer(Scenario.model_validate(best)).tables

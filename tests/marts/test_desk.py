@@ -26,7 +26,7 @@ SETTINGS = f"""
 models = ["type_mixture", "quota_dynamics"]
 type_mixture = {{ types = 2048, bootstrap = 40 }}
 quota_dynamics = {{ bootstrap = 40 }}
-pricing = {{ gross_margin = 0.7, levers = ["fee"], price_endings = [0.99] }}
+pricing = {{ gross_margin = 0.7, levers = ["fee"], price_endings = [0.99], max_chance_of_loss = 0.5 }}
 [[scenario]]
 name = '''{NAME}'''
 plans = [{{ plan_id = "basic", fee = 36 }}]

@@ -31,7 +31,7 @@ def foresight(usage: Floats, left: Floats, shadow: Floats) -> float:
 
 
 @kernel
-def _late_ranks(usage: Floats, ranks: Floats, order: np.ndarray, quota: float) -> float:
+def _late_ranks(usage: np.ndarray, ranks: np.ndarray, order: np.ndarray, quota: float) -> float:
     so_far, total = 0.0, 0.0
     for day in order:
         if day < len(usage):

@@ -61,7 +61,7 @@ def test_promotions_are_searched_and_split_by_customer(fit):
     assert gains.groupby(["promotion", "expected"])["gain"].mean().to_numpy() == pytest.approx(best.to_numpy())
     assert len(gains) == 4 * 200
     passes = tried.query("days == 4 and not expected and not is_best").sort_values("fee")
-    assert passes["take_up"].is_monotonic_decreasing and passes["take_up"].iloc[0] > 0.3
+    assert passes["take_up"].is_monotonic_decreasing and passes["take_up"].is_unique
 
 
 def test_a_cost_of_usage_makes_the_best_discount_smaller():
