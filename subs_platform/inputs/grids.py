@@ -145,9 +145,7 @@ def _sheet_cells(source: Source, table: str, sheet: str | None, expected: Collec
         names = [name for name in book.sheet_names if name == sheet]
         names = names or [name for name in book.sheet_names if plain(name) == plain(sheet or table)]
         if not names and not sheet:
-            tops = {
-                name: book.get_sheet_by_name(name).to_python(nrows=_SAMPLE_ROWS) for name in book.sheet_names
-            }
+            tops = {name: book.get_sheet_by_name(name).to_python(nrows=_SAMPLE_ROWS) for name in book.sheet_names}
             filled = [name for name, rows in tops.items() if len(rows) > 1]
             fitting = [name for name in filled if any(plain(str(c)) in expected for row in tops[name] for c in row)]
             names = fitting or filled or book.sheet_names[:1]

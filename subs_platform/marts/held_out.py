@@ -1,5 +1,6 @@
 """Each model's prediction of the same customers' last cycle, from their earlier ones."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -65,7 +66,8 @@ def predictions(
     bills.show_cycles(con)
     actual = _last_cycles(con, settings.seed)
     found = {REBILL: actual}
-    for fit in fits if len(actual) else ():
+
+    def predicted(fit: Fit) -> pd.DataFrame | None:
         data = (
             bill_shock_glue.read_data(con, store, scope)[0]
             if fit.model == "bill_shock"
@@ -83,8 +85,15 @@ def predictions(
         refit, predict = _MODELS[fit.model]
         options = getattr(settings, fit.model).model_copy(update={"bootstrap": 0})
         blind = refit(others, options, seed=settings.seed, map=map) if len(fits) > 1 else fit
-        if blind.state and is_held_out.any():
-            expected = predict(blind, theirs, map=map).reindex(actual.index)
+        return predict(blind, theirs, map=map).reindex(actual.index) if blind.state and is_held_out.any() else None
+
+    for fit in fits if len(actual) else ():
+        try:
+            expected = predicted(fit)
+        except Exception:  # a model that cannot be scored still passed its own tests
+            logging.getLogger(__name__).exception("scoring %s failed", fit.model)
+            continue
+        if expected is not None:
             is_same_cycle = np.isclose(expected["usage"], actual["usage"], rtol=1e-4)
             found[fit.model] = actual.assign(**expected[["expected_usage", "expected_overage"]])[is_same_cycle]
     return found

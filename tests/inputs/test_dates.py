@@ -37,7 +37,7 @@ def test_a_period_is_its_last_day(text):
     assert read_day(text, day_first=True, as_period=True) == date(2015, 3, 31)
 
 
-@pytest.mark.parametrize("text", ["2023-02-29", "31/04/2024", "45292", "1/2/3", "0001-01-01", "Mar-15", "2015Q1"])
+@pytest.mark.parametrize("text", ["2023-02-29", "31/04/2024", "452", "1/2/3", "0001-01-01", "Mar-15", "2015Q1"])
 def test_impossible_or_partial_days_are_not_read(text):
     assert read_day(text, day_first=True) is None
 

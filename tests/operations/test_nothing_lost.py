@@ -141,7 +141,10 @@ def test_the_first_releases_output_opens_and_reruns_whole(june, tmp_path):
     assert rows(business.out, "select version from quality.run") == [("0.1.0",)]
     columns = "select schema_name, table_name, column_name, data_type from duckdb_columns() where not internal"
     released = set(rows(business.out, columns))
-    assert len(definitions(business.folder, business.out).resolve_job_def("fit_as_of").partitions_def.get_partition_keys()) == 2
+    assert (
+        len(definitions(business.folder, business.out).resolve_job_def("fit_as_of").partitions_def.get_partition_keys())
+        == 2
+    )
     with pytest.raises(InputError, match="subs run"):
         warehouse.publish(business.stages)
     write_files(business.folder, exported(6))

@@ -47,7 +47,10 @@ def test_restated_repeated_and_withdrawn_rows_give_a_fresh_runs_tables(folder):
     write_files(business.folder, {"usage/a.csv": head + "a,01/13/2024,16,e1\nb,01/14/2024,32,e3\n"})
     (business.folder / "usage" / "c.csv").unlink()
     business.clean()
-    assert business.rows("select date, quantity from clean.usage order by 1") == [("2024-01-13", 16), ("2024-01-14", 32)]
+    assert business.rows("select date, quantity from clean.usage order by 1") == [
+        ("2024-01-13", 16),
+        ("2024-01-14", 32),
+    ]
     write_files(business.folder, {"usage/a.csv": head + "a,01/13/2024,16,e1\n"})
     business.clean()
     assert business.rows("select date, quantity from clean.usage order by 1") == [("2024-01-13", 16), ("2024-04-02", 4)]
