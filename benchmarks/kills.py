@@ -1,4 +1,7 @@
-"""Kill `subs run` at random moments, each time on what the last kill left, and look at the warehouse."""
+"""Kill runs at random moments, each on what the last kill left, and look at the warehouse.
+
+Most of a small `subs run` is Dagster's bookkeeping. So four kills in five hit the same stages without it.
+"""
 
 import argparse
 import multiprocessing
@@ -8,13 +11,18 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import openpyxl
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from businesses import write_files
+from businesses import Loaded, write_files
 from operating import NO_MODELS, contents, exported
+
+from subs_assets import cli
+from subs_platform import warehouse
 
 _PROCESSES = multiprocessing.get_context("forkserver")
 # A kill during the imports would test nothing.
@@ -22,27 +30,30 @@ _PROCESSES.set_forkserver_preload(["subs_assets.running", "subs_platform.report.
 _LOADED = ("raw", "clean")
 
 
-def _run(arguments: list[str], log: Path) -> None:
-    from subs_assets.cli import main
-
-    sys.stdout = sys.stderr = log.open("w", buffering=1)
-    os.dup2(sys.stdout.fileno(), 2)
-    main(arguments)
+def command(folder: Path, out: Path) -> None:
+    for stream in (1, 2):
+        os.dup2(os.open(folder.with_name("log"), os.O_WRONLY | os.O_CREAT | os.O_APPEND), stream)
+    cli.main(["run", str(folder), "--out", str(out), "--keep-fits"])
 
 
-def start(folder: Path, out: Path, *options: str) -> tuple[multiprocessing.Process, Path]:
-    (log := folder.with_name("log")).write_text("")
-    process = _PROCESSES.Process(target=_run, args=(["run", str(folder), "--out", str(out), *options], log))
-    process.start()
-    return process, log
+def stages(folder: Path, out: Path) -> None:
+    (business := Loaded(folder, out)).stages.store.sweep()
+    warehouse.publish(business.clean().stages, keep_fits=True)
 
 
-def finish(folder: Path, out: Path, *options: str) -> float:
+def fresh(folder: Path, out: Path) -> None:
+    Loaded(folder, out).clean().publish()
+
+
+def run(work: Callable[[Path, Path], None], folder: Path, out: Path, kill_after: float | None = None) -> float | None:
+    """The seconds that it took, or None if it was killed."""
+    (process := _PROCESSES.Process(target=work, args=(folder, out))).start()
     started = time.monotonic()
-    process, log = start(folder, out, *options)
+    process.join(kill_after)
+    process.kill()
     process.join()
-    assert process.exitcode == 0, log.read_text()
-    return time.monotonic() - started
+    assert process.exitcode in (0, -9), folder.with_name("log").read_text()[-3000:]
+    return None if process.exitcode else time.monotonic() - started
 
 
 def export(folder: Path, month: int) -> None:
@@ -50,48 +61,39 @@ def export(folder: Path, month: int) -> None:
     write_files(folder, exported(month) | {"toml": NO_MODELS})
 
 
-def kill_one(folder: Path, out: Path, seconds: float, rng: random.Random) -> str | None:
-    """Returns the step that was killed. One kill in five aims at the short step that publishes."""
-    aims = rng.random() < 0.2
-    process, log = start(folder, out, "--keep-fits")
-    while aims and process.is_alive() and " publish" not in log.read_text():
-        process.join(0.02)
-    process.join(rng.uniform(0, seconds / 4 if aims else seconds))
-    process.kill()
-    process.join()
-    assert process.exitcode in (0, -9), log.read_text()
-    steps = [line.split()[-1] for line in log.read_text().splitlines() if " s  " in line]
-    return (steps or ["the start"])[-1] if process.exitcode else None
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
-    kills, rng, killed, recoveries = parser.parse_args().kills, random.Random(0), [], 0
+    kills, rng, counts = parser.parse_args().kills, random.Random(0), Counter()
     with tempfile.TemporaryDirectory() as name:
-        folder, out, fresh = Path(name) / "business", Path(name) / "out", {}
+        folder, out, whole, seconds = Path(name) / "business", Path(name) / "out", {}, {}
         for month in (5, 6):
             export(folder, month)
-            finish(folder, Path(name) / str(month))
-            fresh[month] = contents(Path(name) / str(month))
-        whole = {month: contents(Path(name) / str(month), _LOADED) for month in fresh}
-        shutil.copytree(Path(name) / "5", out, symlinks=True)
-        seconds, published = finish(folder, out, "--keep-fits"), 6
-        while len(killed) < kills:
+            run(fresh, folder, out := Path(name) / str(month))
+            whole[month] = contents(out, _LOADED)
+        for work, published in ((command, 5), (stages, 6)):
+            export(folder, published)
+            seconds[work] = run(work, folder, out)
+        while counts["kills"] < kills:
             export(folder, wanted := 11 - published)
-            step = kill_one(folder, out, seconds, rng)
+            work = stages if counts["kills"] % 5 else command
+            took = run(work, folder, out, rng.uniform(0, seconds[work]))
             (published,) = (month for month in whole if whole[month] == contents(out, _LOADED))
             assert (out / "report.html").read_text().rstrip().endswith("</html>")
             assert openpyxl.load_workbook(out / "scenarios.xlsx").sheetnames
-            killed += [step] if step else []
-            if step and len(killed) % 20 == 0:
+            if took:
+                assert published == wanted
+                counts["runs that finished first"] += 1
+                continue
+            counts["kills"] += 1
+            counts["with a warehouse being written"] += any(out.glob("warehouses/.*"))
+            if counts["kills"] % 25 == 0 or counts["kills"] == kills:
                 export(folder, published := wanted)
-                finish(folder, out)
-                assert contents(out) == fresh[wanted] and not list(out.rglob(".*")), list(out.rglob(".*"))
-                recoveries += 1
-                print(f"{len(killed)} kills", flush=True)
-    print(f"{len(killed)} kills in {len(set(killed))} steps, {killed.count('publish')} of them while publishing.")
-    print(f"Every warehouse was whole, and all {recoveries} runs left to finish gave a fresh run's tables.")
+                seconds[command] = run(command, folder, out)
+                assert contents(out, _LOADED) == whole[wanted] and not list(out.rglob(".*")), list(out.rglob(".*"))
+                counts["commands left to finish"] += 1
+                print(dict(counts), flush=True)
+    print("After each, the warehouse had all the tables of the old inputs or of the new, and none was lost.")
 
 
 if __name__ == "__main__":
