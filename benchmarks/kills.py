@@ -83,11 +83,12 @@ def main() -> None:
             assert openpyxl.load_workbook(out / "scenarios.xlsx").sheetnames
             if took:
                 assert published == wanted
+                seconds[work] = took
                 counts["runs that finished first"] += 1
                 continue
             counts["kills"] += 1
             counts["with a warehouse being written"] += any(out.glob("warehouses/.*"))
-            if counts["kills"] % 25 == 0 or counts["kills"] == kills:
+            if counts["kills"] % 20 == 0 or counts["kills"] == kills:
                 export(folder, published := wanted)
                 seconds[command] = run(command, folder, out)
                 assert contents(out, _LOADED) == whole[wanted] and not list(out.rglob(".*")), list(out.rglob(".*"))

@@ -88,9 +88,12 @@ def test_per_user_fits_outlive_a_worker_that_is_killed_midway(dask, sent, monkey
 
 
 def test_a_cluster_that_is_away_is_the_machines_fault(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
     for worker in dask[1]:
         worker.kill()
-    for address, said in ((dask[0], "no workers"), (f"tcp://127.0.0.1:{free_ports(1)[0]}", "cannot be reached")):
-        with cluster.cluster_map(address) as mapper, pytest.raises(MachineError, match=said):
-            list(mapper(_process, range(2)))
+    with cluster.cluster_map(dask[0]) as mapper:
+        results = mapper(_process, range(2))  # connected, with the usual patience
+        monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
+        with pytest.raises(MachineError, match="no workers"):
+            list(results)
+    with cluster.cluster_map(f"tcp://127.0.0.1:{free_ports(1)[0]}") as mapper:
+        pytest.raises(MachineError, mapper, _process, range(2)).match("cannot be reached")
