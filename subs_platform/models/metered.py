@@ -13,7 +13,7 @@ from subs_platform.models.result import CannotFit, Status
 from subs_platform.tariffs import Menu, Plan, Scenario
 from subs_platform.tariffs.plans import cycle_months
 
-LONGEST, MONTH = 31, 30  # days in a cycle, and in the one that scenarios are answered for
+LONGEST, MONTH = 31, 30  # days in a cycle, and in the calendar month that scenarios are answered for
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,10 @@ class Cycles:
     @property
     def is_last(self) -> np.ndarray:
         return np.diff(self.customer, append=-1) != 0
+
+
+def days_of(plan: Plan) -> int:
+    return int(plan.cycle) if plan.cycle.isdigit() else MONTH
 
 
 def unit_price(plan: Plan) -> float:

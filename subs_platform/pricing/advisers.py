@@ -33,6 +33,10 @@ class Adviser:
         """Whether its customers can leave over price."""
         return True
 
+    def covers(self, base: pd.DataFrame) -> pd.Series:
+        """The rows of the base whose response it knows. The others count as not responding."""
+        return pd.Series(True, base.index)
+
     def why_not(self, scenario: Scenario) -> str | None:
         raise NotImplementedError
 

@@ -17,6 +17,7 @@ from subs_platform.tariffs import Menu, Plan, Scenario, rebill
 from subs_platform.tariffs.scenarios import CURRENT
 
 TODAY = Scenario(name=CURRENT)
+_LEAST_COVERED, _BEYOND = 2 / 3, "No model that is believed can express it."
 _RANGE = ["estimate", "lower", "upper", "change", "change_lower", "change_upper"]
 
 
@@ -58,6 +59,7 @@ class Desk:
     pricing: Pricing
     forecast: Forecast | None = field(repr=False)
     _today: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+    _covered: dict[str, dict[str, float]] = field(default_factory=dict, init=False, repr=False)
 
     def answer(self, scenario: Scenario) -> Answer:
         """Nothing is fitted again."""
@@ -103,7 +105,8 @@ class Desk:
                 today[name] = self._measures_today(name)
                 is_today = not (met.plans or met.alerts or met.has_promotion)
                 then[name] = today[name] if is_today else self._measures(name, met, replayed)
-        if weights := weighing.among(self.weights, list(then)):
+        blind = {name: reason for name in then if name != REBILL and (reason := self.blind_spot(name, met))}
+        if weights := weighing.among(self.weights, [name for name in then if name not in blind]):
             # Levels start from one and the same today, whichever models can express the change.
             level = {name: self._measures_today(name) for name in self.weights if self.weights[name]}
             today[RECOMMENDED] = weighing.blend(level, weighing.among(self.weights, list(level)))
@@ -112,10 +115,23 @@ class Desk:
             today[RECOMMENDED] = today[RECOMMENDED][:rows]
             then[RECOMMENDED] = today[RECOMMENDED].reindex(columns=change.columns, fill_value=0.0) + change[:rows]
         else:
-            gaps[RECOMMENDED] = (
-                "No model that is believed can express it." if any(self.weights.values()) else self.reason
-            )
+            believed = [blind.get(name, _BEYOND) for name, weight in self.weights.items() if weight]
+            gaps[RECOMMENDED] = believed[0] if believed else self.reason
         return Outcome(met, replayed, today, then, weights, gaps)
+
+    def blind_spot(self, model: str, scenario: Scenario) -> str | None:
+        """A rise looks free for customers whom a model does not cover, so it must cover most of a changed plan."""
+        if model not in self._covered:
+            bills = self._replayed_today["revenue"].fillna(self.base["price"])
+            covered, every = (
+                each.groupby(self.base["plan_id"]).sum()
+                for each in (bills * self.advisers[model].covers(self.base), bills)
+            )
+            self._covered[model] = (covered / every).to_dict()
+        for change in scenario.plans:
+            if not change.provider and (share := self._covered[model].get(change.plan_id, 1.0)) < _LEAST_COVERED:
+                return f"{model} knows the response of only {share:.0%} of the revenue of {change.plan_id}."
+        return None
 
     def with_profit(self, table: pd.DataFrame, bill: float | None = None) -> pd.DataFrame:
         """A gross margin is one on `bill`, by default today's."""

@@ -107,6 +107,9 @@ class PriceTest(Adviser):
             else None
         )
 
+    def covers(self, base: pd.DataFrame) -> pd.Series:
+        return self._stay(Scenario(name=NAME), base)[0]
+
     def _stay(self, scenario: Scenario, base: pd.DataFrame) -> tuple[pd.Series, pd.Series, dict[float, Floats]]:
         """Who is covered, the fee that each would face, and the chance of staying at each fee."""
         is_covered = (base["plan_id"] == self.fit.state["plan_id"]) & base["terms"].map(

@@ -73,7 +73,10 @@ class Sketch:
         """The leading model must, or the search would shop for an optimist. If nobody leaves, any fee looks free."""
         if not self.lead.sees_leaving and any("fee" in change.terms for change in scenario.plans):
             return False
-        return not self.lead.why_not(scenario)
+        return self._is_able(max(self.weights, key=self.weights.__getitem__), scenario)
+
+    def _is_able(self, model: str, scenario: Scenario) -> bool:
+        return not (self.whole.advisers[model].why_not(scenario) or self.whole.blind_spot(model, scenario))
 
     def promotions(self) -> list[dict[str, Any]]:
         """A standing offer is one that customers expect."""
@@ -88,9 +91,7 @@ class Sketch:
     def outcomes(self, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """The blend's measures today and then, and the bills with no response."""
         replayed = rebill(self.desk.base, self.desk.menu, scenario)
-        weights = weighing.among(
-            self.weights, [m for m in self.weights if not self.whole.advisers[m].why_not(scenario)]
-        )
+        weights = weighing.among(self.weights, [m for m in self.weights if self._is_able(m, scenario)])
         then = {model: self._answer(model, scenario, replayed) for model in weights}
         return weighing.blend(self.today, weights), weighing.blend(then, weights), replayed
 

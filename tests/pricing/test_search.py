@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pricing.toy import PLAN, desk, forecast, linear
+from pricing.toy import PLAN, Linear, desk, forecast, linear
 
 from subs_platform import InputError
 from subs_platform.pricing import Pricing, recommend
 from subs_platform.pricing.limits import choices, require_feasible
+from subs_platform.tariffs import Scenario
 
 
 def best(*advisers, **pricing):
@@ -88,3 +89,10 @@ def test_new_fees_have_their_ending_and_keep_their_bounds(low, width, ending):
 def test_limits_that_cannot_be_met_are_refused(limits, cause):
     with pytest.raises(InputError, match=cause):
         require_feasible(Pricing(**limits), {"p": PLAN})
+
+
+def test_a_plan_that_the_model_mostly_does_not_cover_is_left_alone(monkeypatch):
+    monkeypatch.setattr(Linear, "covers", lambda _, base: base["customer_id"] == "a")
+    assert recommend(desk(linear(0.05), levers=["fee"])).decision == "cannot_tell"
+    gaps = desk(linear(0.05)).answer(Scenario(name="s", plans=[{"plan_id": "p", "fee": 11}])).tables["scenario_gaps"]
+    assert gaps["reason"].tolist() == ["model0 knows the response of only 25% of the revenue of p."]

@@ -26,9 +26,12 @@ class BillShock(Adviser):
     def why_not(self, scenario: Scenario) -> str | None:
         return outlook.why_not(self.fit, scenario)
 
+    def covers(self, base: pd.DataFrame) -> pd.Series:
+        return base["customer_id"].isin(state_of(self.fit).customer_id)
+
     def _covered(self, base: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
         """Who is, and the share of their plan's fee that they pay."""
-        is_covered = base["customer_id"].isin(state_of(self.fit).customer_id)
+        is_covered = self.covers(base)
         covered = base[is_covered].set_index("customer_id")
         listed = covered["terms"].map(lambda plan: plan.fee).astype(float)
         return is_covered, (covered["price"] / listed).where(listed > 0, 1.0)
@@ -40,7 +43,7 @@ class BillShock(Adviser):
 
     def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         listed = outlook.evaluate(self.fit, scenario, map=self.map).reindex(base["customer_id"])
-        return as_billed(listed, self._covered(base)[0], base, replayed)
+        return as_billed(listed, self.covers(base), base, replayed)
 
     def switching(self, scenario: Scenario) -> pd.DataFrame:
         return outlook.switching(self.fit, scenario, map=self.map)

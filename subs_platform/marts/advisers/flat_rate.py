@@ -19,7 +19,7 @@ class FlatRate(Adviser):
     def why_not(self, scenario: Scenario) -> str | None:
         return flat_rate.outlook.why_not(self.fit, scenario)
 
-    def _is_covered(self, base: pd.DataFrame) -> pd.Series:
+    def covers(self, base: pd.DataFrame) -> pd.Series:
         is_on_it = (base["plan_id"] == self.fit.state["plan_id"]) & base["terms"].map(
             lambda plan: plan.cycle == "month"
         )
@@ -38,13 +38,11 @@ class FlatRate(Adviser):
         ]
         centre, sampled = (point * factors).mean(), (point * factors)[::every].mean()
         covered = pd.DataFrame([centre, *((draw * factors[::every]).mean() - sampled + centre for draw in draws)])
-        return with_the_rest(covered, self._is_covered(base), base, replayed)
+        return with_the_rest(covered, self.covers(base), base, replayed)
 
     def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         stays = flat_rate.evaluate(self.fit, scenario)["subscribers"]
-        return replayed.mul(
-            base["customer_id"].map(stays).fillna(stays.mean()).where(self._is_covered(base), 1.0), axis=0
-        )
+        return replayed.mul(base["customer_id"].map(stays).fillna(stays.mean()).where(self.covers(base), 1.0), axis=0)
 
     def sketch(self, draws: int, base: pd.DataFrame) -> Answering:
         customers = pd.DataFrame(self.fit.state["base"])

@@ -22,14 +22,14 @@ class QuotaDynamics(Adviser):
     def why_not(self, scenario: Scenario) -> str | None:
         return outlook.why_not(self.fit, scenario)
 
-    def _is_covered(self, base: pd.DataFrame) -> pd.Series:
+    def covers(self, base: pd.DataFrame) -> pd.Series:
         return base["customer_id"].isin(outlook.base_of(self.fit).ids) & has_one_seat(base)
 
     def answer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         return self._answer(outlook.base_of(self.fit), scenario, base, replayed)
 
     def _answer(self, users: Base, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
-        is_covered, outcomes = self._is_covered(base), users.under(scenario, self.map).copy()
+        is_covered, outcomes = self.covers(base), users.under(scenario, self.map).copy()
         fees = np.array([plan.fee for plan in users.tariffs])[users.tariff]
         paid = np.nan_to_num((replayed["revenue"] - replayed["overage_revenue"])[is_covered].mean())
         outcomes[:, :, MEASURES.index("revenue")] += paid - fees[:, None]
@@ -40,7 +40,7 @@ class QuotaDynamics(Adviser):
 
     def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         listed = outlook.evaluate(self.fit, scenario, map=self.map).reindex(base["customer_id"])
-        return as_billed(listed, self._is_covered(base), base, replayed)
+        return as_billed(listed, self.covers(base), base, replayed)
 
     def sketch(self, draws: int, base: pd.DataFrame) -> Answering:
         some = outlook.base_of(self.fit).some(_SKETCHED)

@@ -1,5 +1,6 @@
 """In `type_mixture`, each plan's types stand for those who hold it today."""
 
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from subs_platform.models.type_mixture import customers, outlook
 from subs_platform.models.type_mixture.outlook import MEASURES, Population
 from subs_platform.pricing.advisers import Adviser, Answering
 from subs_platform.pricing.blending import as_billed, has_one_seat, with_the_rest
-from subs_platform.tariffs import Scenario
+from subs_platform.tariffs import Plan, Scenario
 
 
 def _held(found: Population, base: pd.DataFrame) -> pd.Series:
@@ -20,17 +21,28 @@ def _held(found: Population, base: pd.DataFrame) -> pd.Series:
     return held.where(has_one_seat(base))
 
 
+@dataclass(frozen=True, eq=False)
 class TypeMixture(Adviser):
     caveat = (
         "Nobody was seen to leave over a fee. Who would is inferred from usage, and a rival that plans does not list "
         "would take more. Try a rise on some subscribers first."
     )
 
+    _populations: dict[tuple[Plan, ...], Population] = field(default_factory=dict, init=False)
+
+    def _population(self, base: pd.DataFrame) -> Population:
+        if (plans := tuple(dict.fromkeys(base["terms"][~base["terms"].map(id).duplicated()]))) not in self._populations:
+            self._populations[plans] = outlook.population(self.fit).including(plans)
+        return self._populations[plans]
+
+    def covers(self, base: pd.DataFrame) -> pd.Series:
+        return _held(self._population(base), base).notna()
+
     def why_not(self, scenario: Scenario) -> str | None:
         return outlook.why_not(self.fit, scenario)
 
     def answer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
-        return self._answer(outlook.population(self.fit), scenario, base, replayed)
+        return self._answer(self._population(base), scenario, base, replayed)
 
     def _answer(
         self, found: Population, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame
@@ -46,7 +58,7 @@ class TypeMixture(Adviser):
         return with_the_rest(pd.DataFrame(means, columns=MEASURES), held.notna(), base, replayed, typical_from=0.9)
 
     def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
-        found = outlook.population(self.fit)
+        found = self._population(base)
         outcomes, held = found.under(scenario, self.map)[MEASURES].to_numpy(), _held(found, base)
         listed = pd.DataFrame(np.nan, base.index, MEASURES)
         for at, usage in base["usage"].groupby(held):
@@ -64,4 +76,4 @@ class TypeMixture(Adviser):
         return pd.DataFrame(rows, columns=["from_plan", "to_plan", "share", "lower", "upper"])
 
     def sketch(self, draws: int, base: pd.DataFrame) -> Answering:
-        return partial(self._answer, outlook.population(self.fit).first_draws(draws))
+        return partial(self._answer, self._population(base).first_draws(draws))

@@ -50,7 +50,7 @@ class Options(ModelOptions):
     firms: int = Field(3, ge=2, le=20, description="Equilibrium: the number of identical firms.")
     menu_size: int = Field(3, ge=1, le=5, description="Equilibrium: the number of plans that each offers.")
     overage_cap: float | None = Field(
-        None, gt=0, description="Equilibrium: the highest overage price per unit of usage. Default: today's highest."
+        None, gt=0, description="Equilibrium: the highest overage price per unit of usage. Default: the menus' highest."
     )
     market_logit_weight: float | None = Field(
         None, gt=0, description="Equilibrium: λ, per unit of money, in the choice of firm. Default: calibrated."

@@ -173,6 +173,8 @@ def notes(panel: Panel, found: Estimate) -> Iterator[str]:
         yield f"Fitted on a random {found.panel.customers:,} of {panel.customers:,} customers. All are scored."
     if skipped := sorted({f"{plan.plan_id} ({obstacle(plan)})" for plan in panel.catalogue.plans if obstacle(plan)}):
         yield f"Plans left out: {', '.join(skipped)}."
+    if counts["extreme"]:
+        yield f"{counts['extreme']:,} customers are left out for using several times as much as 98% of the others."
     if counts["left_out"]:
         yield f"{counts['left_out']:,} customers began on a plan that is unknown or left out."
     if counts["unavailable"] or counts["dominated"]:

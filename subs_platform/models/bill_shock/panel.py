@@ -92,12 +92,14 @@ def prepare(data: Data, structure: Structure | None = None) -> Panel:
         raise CannotFit(Status.SKIPPED, reason, "It applies only to such plans.")
     if not rows["usage"].sum() > 0:
         raise CannotFit(Status.NOT_IDENTIFIED, "No whole cycle shows any usage.", "Supply usage for whole cycles.")
+    extreme = _extreme(rows) if structure is None else []
+    rows = rows[~rows["customer_id"].isin(extreme)].reset_index(drop=True)
     structure = structure or _structure(rows, catalogue)
     rows = _with_exits(rows)
     offers, index, periods, rows["period"] = on_sale(catalogue, structure, rows["day"].to_numpy())
     rows["offer"] = rows["version"].map(index)
     rows, counts = _with_events(rows, offers, periods)
-    counts["left_out"] = everyone - int(rows["is_first"].sum())
+    counts |= {"extreme": len(extreme), "left_out": everyone - len(extreme) - int(rows["is_first"].sum())}
     is_pooled = any(offer.is_pooled for offer in offers)
     peak = rows["usage"] - rows["off_peak_usage"] * structure.bands
     fees, _, prices = np.array(offers, float)[rows["offer"]].T[:3]
@@ -165,6 +167,12 @@ def _expressible(rows: pd.DataFrame, catalogue: Catalogue) -> pd.DataFrame:
     rows = rows.assign(tenure=(prior + rows.groupby(customer).cumcount()).astype(np.int64))[is_kept]
     rows = rows[rows.groupby(customer[is_kept]).cumcount(ascending=False) < _LONGEST].reset_index(drop=True)
     return rows.assign(is_first=rows["customer_id"] != rows["customer_id"].shift())
+
+
+def _extreme(rows: pd.DataFrame) -> list[str]:
+    """Tastes are normal, so one customer far beyond the rest would decide the fit."""
+    usage = rows[rows["usage"] > 0].groupby("customer_id")["usage"].agg(["mean", "max"])
+    return usage.index[(usage > [2, 3] * usage.quantile(0.98, interpolation="lower")).any(axis=1)].tolist()
 
 
 def _structure(rows: pd.DataFrame, catalogue: Catalogue) -> Structure:

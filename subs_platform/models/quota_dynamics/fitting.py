@@ -17,10 +17,16 @@ from subs_platform.models.quota_dynamics.data import NAME, Options
 from subs_platform.models.quota_dynamics.outlook import SAMPLES, Base
 from subs_platform.models.quota_dynamics.pooling import Pool
 from subs_platform.models.quota_dynamics.prediction import Twins, last_cycles, of_users
-from subs_platform.models.quota_dynamics.profiles import Checkpoints, is_fitted, profile_users, resolution
+from subs_platform.models.quota_dynamics.profiles import (
+    Checkpoints,
+    is_fitted,
+    may_be_the_calendar,
+    profile_users,
+    resolution,
+)
 from subs_platform.models.result import CannotFit, Fit, Status, verdict
 
-_FEWEST, _TESTED = 20, 500  # users
+_FEWEST, _TESTED, _PLACEBO_USERS = 20, 500, 1500  # users
 _Doubts = list[tuple[str, str]]
 
 
@@ -53,7 +59,9 @@ def _fit(data: Data, options: Options, cost: float | None, checkpoints: Checkpoi
     profile_users(of_users(cycles, np.unique(cycles.customer)[:3]), step, options.discount, map)  # to compile
     started = time.perf_counter()
     profiles = profile_users(cycles, step, options.discount, map, checkpoints)
-    signs, near = users.Signs.of(profiles), profiles["reason"] == 0
+    near = profiles["reason"] == 0
+    telling = np.sort(np.random.default_rng([seed, 5]).permutation(np.flatnonzero(near))[:_PLACEBO_USERS])
+    signs = users.Signs.of(profiles, may_be_the_calendar(of_users(cycles, telling), np.random.default_rng([seed, 6])))
     pool = Pool.of(profiles[near])
     table = users.parameters(cycles.ids, profiles, pool, signs)
     seconds, tables = time.perf_counter() - started, {"user_parameters": table}
@@ -95,7 +103,8 @@ def _fit(data: Data, options: Options, cost: float | None, checkpoints: Checkpoi
         *_misfits(tables["quota_fit"], parts.get("held_out")),
     ]
     if data.customers is not None:
-        tables["user_trait_effects"], correlations = users.on_traits(table, data.customers, options.traits)
+        prior = pool.expected_log_eta(profiles)
+        tables["user_trait_effects"], correlations = users.on_traits(table, data.customers, options.traits, prior)
         diagnostics["residual_correlations"] = correlations.tolist()
     if not doubts:
         tables |= promotions.search(base, cost, map)
@@ -118,6 +127,9 @@ def _reasons(table: pd.DataFrame) -> pd.Series:
 def _cannot_tell(signs: users.Signs, is_metered: np.ndarray, near: np.ndarray) -> tuple[str, str] | None:
     if not near.any():
         return "No user with varied usage comes near their quota.", "Offer some users a smaller one for a few months."
+    if signs.response > 3 and not signs.responds:
+        reason = "Usage falls a little late in the cycle, but not clearly with the quota, so it may be the calendar."
+        return reason, "Add users and months, or test a promotion on a random group."
     if not signs.responds:
         reason = "Usage does not clearly fall as quotas run out, so nothing shows a response to price."
         return reason, "Add users and months. If it stays so, price by rebill, or test a promotion on a random group."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from subs_platform.models.answering import once_per_fit, require_draw, require_expressible
 from subs_platform.models.arrays import Floats, Ints, Map, in_blocks
-from subs_platform.models.metered import MONTH, allowance_of, changed, inexpressible, unit_price
+from subs_platform.models.metered import LONGEST, allowance_of, changed, days_of, inexpressible, unit_price
 from subs_platform.models.quota_dynamics import month_kernels
 from subs_platform.models.result import Fit
 from subs_platform.tariffs import Plan, Scenario
@@ -66,8 +66,8 @@ class Base:
     @cached_property
     def _shocks(self) -> Floats:
         """Each month is followed by its mirror image."""
-        half = np.random.default_rng([self.seed, 2]).normal(size=(_SHOCKS // 2, MONTH))
-        return np.stack([half, -half], axis=1).reshape(_SHOCKS, MONTH)
+        half = np.random.default_rng([self.seed, 2]).normal(size=(_SHOCKS // 2, LONGEST))
+        return np.stack([half, -half], axis=1).reshape(_SHOCKS, LONGEST)
 
     def play(self, terms: Scenario, offers: Sequence[Scenario], map: Map = map) -> Floats:
         """`MEASURES` by user, sample and offer, with the plans of `terms`. A user's shocks are always the same."""
@@ -76,10 +76,11 @@ class Base:
         own, users = tariffs[self.tariff].repeat(self.samples.shape[1], axis=0), self.samples.reshape(-1, 4)
         users = np.column_stack([users * [1, 1, 1, self.discount], own[:, :3]])
         table, first = np.array([_offer(each) for each in offers]), np.arange(len(users)) * _PATHS % _SHOCKS
-        shocks = self._shocks
-        found = in_blocks(
-            lambda rows: month_kernels.outcomes(users[rows], table, shocks, first[rows], _PATHS), len(users), map
-        )
+        days = np.array([days_of(plan) for plan in plans])[self.tariff].repeat(self.samples.shape[1])
+        found = np.empty((len(users), len(offers), len(month_kernels.OUTCOMES)))
+        for length in np.unique(days):
+            rows, shocks = days == length, np.ascontiguousarray(self._shocks[:, :length])
+            found[rows] = _played(users[rows], table, shocks, first[rows], map)
         usage, overage, passes, take_up, utility = np.moveaxis(found, 2, 0)
         revenue = own[:, 3:] + overage + passes
         measures = (np.ones_like(usage), usage, revenue, overage, utility / users[:, 2:3] - revenue, take_up)
@@ -105,6 +106,12 @@ class Base:
             np.tensordot(weights, outcomes[:, sample], 1) for weights, sample in map(self.resampled, range(self.draws))
         )
         return np.array([outcomes.mean(axis=(0, 1)), *draws])
+
+
+def _played(users: Floats, offers: Floats, shocks: Floats, first: Ints, map: Map) -> Floats:
+    return in_blocks(
+        lambda rows: month_kernels.outcomes(users[rows], offers, shocks, first[rows], _PATHS), len(users), map
+    )
 
 
 def _offer(scenario: Scenario) -> tuple[float, ...]:
@@ -139,7 +146,7 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
 
 
 def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, map: Map = map) -> pd.DataFrame:
-    """For each of today's users, their expected 30-day cycle at list prices, and their `weight` in a mean."""
+    """For each of today's users, their expected cycle at list prices, and their `weight` in a mean."""
     require_expressible(fit.model, scenario, why_not(fit, scenario))
     base = base_of(fit)
     weight, sample = (np.full(len(base.ids), 1 / len(base.ids)), None) if draw is None else base.resampled(draw)

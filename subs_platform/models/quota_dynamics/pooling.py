@@ -90,6 +90,12 @@ class Pool:
         covariance = axes / np.maximum(curvature / 2, 1 / _WIDTH.max() ** 2) @ axes.T
         return cls(theta, covariance, pool.log_spread, pool.price)
 
+    def expected_log_eta(self, profiles: np.ndarray) -> tuple[Floats, float]:
+        """Its mean and variance before a user's own response is seen."""
+        share, size = special.expit(self.theta[0]), np.log(profiles["spread"])
+        mean = self.theta[1] + share * self.theta[2] + self.theta[3] * (size - self.log_spread) + size
+        return mean - np.log(self.price), np.exp(2 * self.theta[4]) + share * (1 - share) * self.theta[2] ** 2
+
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.multivariate_normal(self.theta, self.covariance, count, method="cholesky")
 
@@ -126,9 +132,9 @@ class Pool:
             first, second = rng.normal(size=(2, len(users)))
             shared = covariance[cell] / np.sqrt(mu_variance)
             log_sigma = log_sigma + shared * first + np.sqrt(np.maximum(sigma_variance - shared**2, 0)) * second
-            found[:, at] = np.column_stack(
-                [mu + np.sqrt(mu_variance) * first, np.exp(log_sigma), np.exp(log_eta), cell[1]]
-            )
+            # Days that take only a few values leave σ almost free, and one wild draw would swamp a mean.
+            sigma = np.minimum(np.exp(log_sigma), 5 * profiles["spread"])
+            found[:, at] = np.column_stack([mu + np.sqrt(mu_variance) * first, sigma, np.exp(log_eta), cell[1]])
         return found
 
     def _on_the_fine_grid(self, profiles: np.ndarray) -> dict[str, tuple[Floats, Floats]]:

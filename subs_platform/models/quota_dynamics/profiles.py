@@ -38,6 +38,7 @@ PROFILE = np.dtype(
 )
 Checkpoints = MutableMapping[str, np.ndarray]
 _BLOCK = 100
+_LIKELY_DRIFT = 0.7  # standard deviations a cycle: what a fall from 15% above the mean to 15% below would give
 _SHUFFLES = np.random.default_rng(0).permuted(np.tile(np.arange(LONGEST), (997, 1)), axis=1)
 _progress = logging.getLogger("subs_platform.progress")
 
@@ -121,6 +122,31 @@ def _profile(history: History, discount: float, found: np.ndarray) -> int:
                 first = int(1e6 * total / quota) % (len(_SHUFFLES) - 16)
                 found["response"] += rank_kernels.response(own[:length], quota, _SHUFFLES[first : first + 16])
     return reason
+
+
+def may_be_the_calendar(cycles: Cycles, rng: np.random.Generator) -> bool:
+    """Whether a drift over the days of the cycle could explain the response.
+
+    A drift survives a placebo that deals each day out among a user's own cycles, and a response to what is left does
+    not. That test needs many users, so a response too strong for a likely drift is spared it.
+    """
+    gaps, sizes = [], []
+    for user in histories(cycles, 0.0):
+        daily, quota = user.daily[user.quotas == user.quotas[-1:], :28], user.quotas[-1:].sum()
+        if 0 < quota < 2 * daily.sum(axis=1).max(initial=0):
+            shuffles = _SHUFFLES[rng.integers(len(_SHUFFLES), size=16)]
+            actual, *placebos = (
+                np.array([rank_kernels.response(own.copy(), quota, shuffles) for own in each])
+                for each in (daily, *(rng.permuted(daily, axis=0) for _ in range(4)))
+            )
+            gaps.append(actual[:, 0].sum() - np.sum(placebos, axis=1)[:, 0].mean())
+            sizes += list(actual[quota < 2 * daily.sum(axis=1)])
+    if not gaps:
+        return False
+    gap, variance = np.mean(sizes, axis=0)
+    return bool(
+        gap < _LIKELY_DRIFT * np.sqrt(variance) and np.sum(gaps) <= 3 * np.std(gaps) * np.sqrt(len(gaps)) + 1e-9
+    )
 
 
 def _skew(ranges: Floats) -> float:

@@ -23,16 +23,18 @@ class Signs:
 
     response: float  # a z-score for less usage as the quota runs out
     skewed_share: float
+    may_be_the_calendar: bool
 
     @classmethod
-    def of(cls, profiles: np.ndarray) -> "Signs":
+    def of(cls, profiles: np.ndarray, may_be_the_calendar: bool) -> "Signs":
         (gap, variance), skew = profiles["response"].sum(axis=0), profiles["skew"][is_fitted(profiles)]
         skew = skew if len(skew) else np.zeros(1)
-        return cls(float(gap / np.sqrt(variance)) if variance else 0.0, float(np.mean(np.abs(skew) > _SKEWED)))
+        response = float(gap / np.sqrt(variance)) if variance else 0.0
+        return cls(response, float(np.mean(np.abs(skew) > _SKEWED)), may_be_the_calendar)
 
     @property
     def responds(self) -> bool:
-        return self.response > 3
+        return self.response > 3 and not self.may_be_the_calendar
 
     @property
     def is_skewed(self) -> bool:
@@ -101,9 +103,15 @@ def _design(customers: pd.DataFrame, traits: tuple[str, ...] | None) -> pd.DataF
 
 
 def on_traits(
-    users: pd.DataFrame, customers: pd.DataFrame, traits: tuple[str, ...] | None
+    users: pd.DataFrame, customers: pd.DataFrame, traits: tuple[str, ...] | None, prior: tuple[Floats, float]
 ) -> tuple[pd.DataFrame, Floats]:
-    """Table 2, and the correlations of its errors. The equations share their regressors, so SUR is least squares."""
+    """Table 2, and the correlations of its errors. The equations share their regressors, so SUR is least squares.
+
+    Pooling pulls each ln η towards its `prior`, which would shrink the effects. So that is undone, and users count by
+    how much their own days say.
+    """
+    own = (1 - (users["eta_std_error"] / users["eta"]) ** 2 / prior[1]).clip(0.02, 1)
+    users = users.assign(own=own, log_eta=prior[0] + (np.log(users["eta"]) - prior[0]) / own)
     users = users.dropna(subset="eta").set_index("customer_id")
     known = customers.set_index(customers["customer_id"].astype(str)).drop(columns="customer_id")
     design = _design(known[~known.index.duplicated()].reindex(users.index), traits).dropna()
@@ -114,13 +122,14 @@ def on_traits(
     if len(names) == 1 or len(x) < 10 * len(names):
         return pd.DataFrame(), np.empty(0)
     users = users.loc[design.index]
-    y = np.column_stack([users["mu"], np.log(users["sigma"]), np.log(users["eta"])])
-    influence = np.linalg.pinv(x)
-    errors = y - x @ (effects := influence @ y)
-    std_error = np.sqrt(influence**2 @ errors**2 * len(x) / (len(x) - len(names))).T.ravel()
+    y = np.column_stack([users["mu"], np.log(users["sigma"]), users["log_eta"]])
+    roots = np.sqrt([np.ones(len(x)), np.ones(len(x)), users["own"]])
+    influence = np.linalg.pinv(roots[:, :, None] * x) * roots[:, None]
+    errors = y - x @ (effects := np.einsum("eti,ie->te", influence, y))
+    std_error = np.sqrt(np.einsum("eti,ie->et", influence**2, errors**2) * len(x) / (len(x) - len(names))).ravel()
     table = pd.MultiIndex.from_product([["mu", "log_sigma", "log_eta"], names], names=["parameter", "trait"]).to_frame(
         index=False
     )
     estimate, reach = effects.T.ravel(), stats.t.ppf(0.975, len(x) - len(names)) * std_error
     table = table.assign(estimate=estimate, std_error=std_error, lower=estimate - reach, upper=estimate + reach)
-    return table, np.corrcoef(errors.T)[np.triu_indices(3, 1)]
+    return table, np.corrcoef(roots * errors.T)[np.triu_indices(3, 1)]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from subs_platform.models.arrays import Floats, Map
 from subs_platform.models.bootstrap import interval, standard_error
-from subs_platform.models.metered import MONTH
 from subs_platform.models.result import ESTIMATE_COLUMNS
 from subs_platform.models.type_mixture import solver
 from subs_platform.models.type_mixture.outlook import Population
@@ -58,7 +57,7 @@ def _willingness_to_pay(found: Population, map: Map) -> dict[str, Floats]:
     for at in np.unique(found.held):
         rows, plan = found.held == at, found.market.held[at]
         offer = found.market.offer(plan)
-        _, allowance[rows], usage, _ = solver.outcomes(found.types[rows], offer, map, MONTH).T
+        _, allowance[rows], usage, _ = solver.outcomes(found.types[rows], offer, map).T
         speed[rows] = usage * found.types[rows, 3] * offer.slowness**2 / (plan.speed or math.inf)  # by the envelope
     return {"allowance": allowance} | ({"speed": speed} if found.market.to_megabits else {})
 

@@ -47,17 +47,18 @@ def predict_cycles(fit: Fit, data: Data) -> pd.DataFrame:
     )
     counts, totals = (
         np.bincount(earlier.customer, part, len(cycles.ids))[last.customer]
-        for part in (None, earlier.daily.sum(axis=1) * MONTH / earlier.days)
+        for part in (None, earlier.daily.sum(axis=1) / earlier.days)
     )
     expected, outcomes = np.full((len(last), 2), np.nan), found.under(_TODAY)[["usage", "overage_revenue"]].to_numpy()
     for held in np.unique(found.held):
         rows = np.array([plan == found.market.held[held] for plan in cycles.tariffs])[last.tariff] & (counts > 0)
         if rows.any():
-            types, joint, group = chances(found, held, totals[rows] / counts[rows], counts[rows].mean())
-            expected[rows] = (joint @ outcomes[types])[group]
+            days = metered.days_of(found.market.held[held])
+            types, joint, group = chances(found, held, days * totals[rows] / counts[rows], counts[rows].mean())
+            expected[rows] = (joint @ outcomes[types])[group] / [days, 1]
     columns = {
         "usage": last.daily.sum(axis=1),
-        "expected_usage": expected[:, 0] * last.days / MONTH,
+        "expected_usage": expected[:, 0] * last.days,
         "expected_overage": expected[:, 1],
     }
     return pd.DataFrame(columns, pd.Index(cycles.ids[last.customer], name="customer_id")).dropna()

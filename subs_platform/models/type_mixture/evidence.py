@@ -69,7 +69,8 @@ def _reach(cycles: Cycles, result: Findings) -> None:
     result.notes.append(
         f"{never:.0%} of subscribers never used 60% of an allowance, so their usage shows nothing of their response to "
         f"price. {always:.0%} always used over twice theirs, so nothing shows what they would use for free. "
-        "The ranges span the tastes that fit them equally well, within the grid."
+        "The ranges span only tastes within the grid. Where such heavy users make much of the usage, the elasticity "
+        "of usage can be a third too small and the worth of speed twice too large, beyond their ranges."
     )
     if (near := int((shares.max() >= 0.8).sum() - (shares.min() > 2).sum())) < 50:
         result.doubts.append((f"Only {near} subscribers came near an allowance.", _MORE_AT_THE_CAP))

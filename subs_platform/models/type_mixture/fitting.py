@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from subs_platform.models.arrays import Floats, Map
+from subs_platform.models.arrays import Floats, Ints, Map
 from subs_platform.models.metered import Cycles, Data
 from subs_platform.models.result import CannotFit, Fit, Status, verdict
 from subs_platform.models.type_mixture import answers, evidence, fees, weights
 from subs_platform.models.type_mixture.data import NAME, Options
 from subs_platform.models.type_mixture.grid import Candidates, Grid, solve_grid
-from subs_platform.models.type_mixture.market import study, subscribers
+from subs_platform.models.type_mixture.market import Market, study, subscribers
 from subs_platform.models.type_mixture.outlook import Population
 from subs_platform.models.type_mixture.weights import Evidence, Mixture
 from subs_platform.tariffs import Scenario
@@ -104,6 +104,7 @@ def _fit(
     result.tables["usage_checks"] = pd.concat([result.tables["usage_checks"], coarse], ignore_index=True)
     doubts = [*data.doubts, *result.doubts, *_doubts(mixtures, shares, everyone, found)]
 
+    found = Population(market, types, _repriced(cycles, market)[held], found.weights)
     estimates, drawn, spread = answers.estimates(found, map)
     result.tables |= {"type_weights": answers.type_weights(found), "wtp_distribution": spread}
     result.tables["linear_demand"] = answers.linear_demand(found)
@@ -123,6 +124,18 @@ def _fit(
         notes=(*cycles.notes, *market.notes(), *result.notes),
         state=found.pack(),
     )
+
+
+def _repriced(cycles: Cycles, market: Market) -> Ints:
+    """For each tariff, the later version that most of its subscribers have been moved to, or else itself."""
+    now, last = np.arange(len(cycles.tariffs)), cycles.take(cycles.is_last)
+    for at, plan in enumerate(cycles.tariffs):
+        holds = cycles.holds[last.customer[last.tariff == at]]
+        counts = np.bincount(holds[holds >= 0], minlength=len(now))
+        later = cycles.tariffs[counts.argmax()]
+        if counts.max() > counts.sum() / 2 and later.plan_id == plan.plan_id and not market.beyond(later):
+            now[at] = counts.argmax()
+    return now
 
 
 def _explicable(cycles: Cycles, candidates: dict[int, Candidates], grid: Grid) -> Cycles:

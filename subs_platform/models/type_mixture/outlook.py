@@ -1,7 +1,7 @@
 """What another menu does, from a stored fit (section 6)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,20 @@ class Population:
         weights = self.weights[: draws + 1]
         kept = np.unique(weights.indices)
         return Population(self.market, self.types[kept], self.held[kept], weights[:, kept])
+
+    def including(self, plans: Iterable[Plan]) -> "Population":
+        """Other versions of a studied plan borrow its types, so the weights sum to 1 only for the original ones."""
+        held, rows, owners = list(self.market.held), [np.arange(len(self.held))], [self.held]
+        plan_ids, studied = np.array([plan.plan_id for plan in held])[self.held], {held[at] for at in self.held}
+        for plan in plans:
+            if plan not in studied and plan.plan_id in plan_ids and not self.market.beyond(plan):
+                rows.append(np.flatnonzero(plan_ids == plan.plan_id))
+                owners.append(np.full(len(rows[-1]), len(held)))
+                held.append(plan)
+        if len(rows) == 1:
+            return self
+        market, taken = replace(self.market, held=tuple(held)), np.concatenate(rows)
+        return Population(market, self.types[taken], np.concatenate(owners), self.weights[:, taken])
 
     def under(self, scenario: Scenario, map: Map = map) -> pd.DataFrame:
         """Each type's choice and `MEASURES`. Every draw shares them, so the latest few are kept."""
@@ -112,7 +126,7 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
 
 
 def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, map: Map = map) -> pd.DataFrame:
-    """For each type: its plan today, its choice, its `weight`, and its expected 30-day cycle at list prices.
+    """For each type: its plan today, its choice, its `weight`, and its expected cycle at list prices.
 
     Usage and revenue are ours, so they are zero for those who leave. Their surplus with a rival counts.
     """

@@ -10,7 +10,7 @@ from scipy import special
 
 from subs_platform.errors import InputError
 from subs_platform.models.arrays import Floats, Ints, Map, in_blocks
-from subs_platform.models.metered import LONGEST, MONTH, allowance_of, inexpressible, unit_price
+from subs_platform.models.metered import LONGEST, MONTH, allowance_of, days_of, inexpressible, unit_price
 from subs_platform.models.type_mixture import cycle_kernels, path_kernels
 from subs_platform.models.type_mixture.cycle_kernels import KEPT, TOP
 from subs_platform.tariffs import Plan
@@ -27,13 +27,14 @@ class Offer:
     allowance: float
     price: float
     slowness: float
+    days: int = MONTH
 
     @classmethod
     def of(cls, plan: Plan, to_megabits: float | None) -> "Offer":
         # Rounding up bills half a unit more on average, as half a unit less allowance would.
         allowance = max(allowance_of(plan) - plan.round_up * plan.overage_unit / 2, 0.0)
         slowness = 1 / math.log(plan.speed * to_megabits) if to_megabits and plan.speed else 0.0
-        return cls(plan.fee, allowance, unit_price(plan), slowness)
+        return cls(plan.fee, allowance, unit_price(plan), slowness, days_of(plan))
 
 
 Solved = dict[Offer, Floats]
@@ -52,13 +53,13 @@ def mean_appetite(spread: Floats) -> Floats:
     return np.exp(spread**2 / 2) * special.ndtr(TOP - spread) / KEPT
 
 
-def outcomes(types: Floats, offer: Offer, map: Map = map, days: int = MONTH, exact: bool = True) -> Floats:
+def outcomes(types: Floats, offer: Offer, map: Map = map, exact: bool = True) -> Floats:
     """A row of `OUTCOMES` per type. Without `exact`, an upper bound on value that costs no solving."""
     problems, unit, cost = scaled(types, offer)
     if exact:
-        found = in_blocks(lambda rows: cycle_kernels.outcomes(problems[rows], days, True), len(types), map)
+        found = in_blocks(lambda rows: cycle_kernels.outcomes(problems[rows], offer.days, True), len(types), map)
     else:
-        found = cycle_kernels.outcomes(problems, days, False)
+        found = cycle_kernels.outcomes(problems, offer.days, False)
     return found * np.column_stack([unit * cost, cost, unit, unit])
 
 
@@ -98,17 +99,18 @@ def simulate_cycles(types: Floats, which: Ints, offer: Offer, days: Ints, rng: n
     return appetite
 
 
-def solve(types: pd.DataFrame, plan: Plan, days: int = MONTH) -> pd.DataFrame:
+def solve(types: pd.DataFrame, plan: Plan, days: int | None = None) -> pd.DataFrame:
     """One cycle on `plan` for each row of mu, sigma, kappa1, kappa2 and beta, with speed in Mb/s.
 
     Gives the expected value before the fee, the worth of one more unit of allowance, usage, and overage in units.
     """
     if term := inexpressible(plan) or ("has a speed of 1 Mb/s or less" if (plan.speed or 2) <= 1 else None):
         raise InputError(f"plan {plan.plan_id!r}", f"it {term}", "type_mixture cannot solve such a plan")
-    offer, rows = Offer.of(plan, 1.0), types[PARAMETERS].to_numpy(float)
+    days = days_of(plan) if days is None else days
+    offer, rows = replace(Offer.of(plan, 1.0), days=days), types[PARAMETERS].to_numpy(float)
     mu, sigma, kappa1, kappa2, beta = rows.T
     if days < 1 or not ((sigma > 0) & (beta > 0) & (beta < 1) & (kappa1 + kappa2 * offer.slowness > 0 * mu)).all():
         raise InputError(
             "types", "one is impossible", "Days, sigma and the time cost must be positive, and 0 < beta < 1"
         )
-    return pd.DataFrame(outcomes(rows, offer, days=days), types.index, OUTCOMES)
+    return pd.DataFrame(outcomes(rows, offer), types.index, OUTCOMES)

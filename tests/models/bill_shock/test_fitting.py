@@ -260,3 +260,10 @@ def test_a_stored_fit_of_format_1_still_answers():
     fit = Fit.from_json((ROOT / "tests/models/stored/bill_shock-v1.json").read_text(encoding="utf-8"))
     found = bill_shock.evaluate(fit, ALERTS, draw=1)[["subscribers", "revenue", "overage_revenue"]].mean()
     assert found.to_numpy() == pytest.approx([0.521, 17.293, 2.724], rel=0.01)
+
+
+def test_one_extreme_customer_is_left_out_and_counted(small):
+    cycles, plans = small
+    heavy = cycles["usage"].mask(cycles["customer_id"] == cycles["customer_id"].iloc[0], 1000 * cycles["usage"].mean())
+    found = bill_shock.fit(Data(cycles.assign(usage=heavy), plans), QUICK)
+    assert found.state and found.diagnostics["extreme"] == 1

@@ -10,6 +10,7 @@ from subs_platform.errors import InputError
 from subs_platform.models import Fit, quota_dynamics
 from subs_platform.models.quota_dynamics import Design, Options, evaluate, simulate
 from subs_platform.models.quota_dynamics.outlook import base_of
+from subs_platform.models.quota_dynamics.users import on_traits
 from subs_platform.tariffs import Plan, Scenario
 
 TODAY, HALF = Scenario(name="today"), Scenario(name="half", overage_discount={"rate": 0.5})
@@ -75,9 +76,46 @@ def test_the_regression_on_traits_is_least_squares(world, fit):
     import statsmodels.formula.api as smf
 
     users = users_of(fit).join(world.data.customers.set_index("customer_id"))
-    theirs = smf.ols("np.log(eta) ~ age + gender", users).fit(cov_type="HC1")
-    ours = fit.tables["user_trait_effects"].set_index(["parameter", "trait"]).loc["log_eta", "age"]
+    theirs = smf.ols("np.log(sigma) ~ age + gender", users).fit(cov_type="HC1")
+    ours = fit.tables["user_trait_effects"].set_index(["parameter", "trait"]).loc["log_sigma", "age"]
     assert (ours["estimate"], ours["std_error"]) == pytest.approx((theirs.params["age"], theirs.bse["age"]))
+
+
+def test_pooling_does_not_shrink_a_traits_effect_on_eta():
+    rng = np.random.default_rng(0)
+    age, noise = rng.normal(size=4000), rng.uniform(0.2, 3, 4000)
+    own = 1.25 / (1.25 + noise**2)
+    eta = np.exp(own * (0.5 * age + rng.normal(size=4000) + noise * rng.normal(size=4000)))
+    table = pd.DataFrame({"customer_id": np.arange(4000).astype(str), "mu": age, "sigma": noise, "eta": eta})
+    table["eta_std_error"] = eta * np.sqrt(1.25 * (1 - own))
+    effects, _ = on_traits(table, table[["customer_id"]].assign(age=age), None, (np.zeros(4000), 1.25))
+    assert effects["lower"].iloc[-1] < 0.5 < effects["upper"].iloc[-1] < 0.6
+
+
+def test_a_drift_over_the_cycle_is_not_taken_for_foresight():
+    data = simulate(Design(users=100, pain=1e-6)).data
+    found = quota_dynamics.fit(replace(data, usage=data.usage * np.linspace(1.08, 0.92, 31)))
+    assert found.status == "not_identified" and "calendar" in found.reason
+    assert set(users_of(found)["behaviour"]) == {"undetermined"}
+
+
+def test_light_users_with_rounded_usage_do_not_swamp_the_mean():
+    data = simulate(replace(SMALL, users=60)).data
+    usage = data.usage.copy()
+    usage[:40] = np.random.default_rng(0).random((40, 31)) < 0.2
+    found = quota_dynamics.fit(replace(data, usage=usage.round()), Options(bootstrap=0))
+    assert evaluate(found, TODAY)["usage"].mean() == pytest.approx(usage.sum(axis=1).mean(), rel=0.1)
+
+
+def test_a_28_day_plan_is_answered_for_28_days(fit):
+    base = base_of(fit).some(20)
+    usage = [
+        replace(base, tariffs=tuple(Plan(plan_id="free", fee=0, cycle=cycle) for _ in base.tariffs)).under(TODAY)[
+            ..., 1
+        ]
+        for cycle in ("28", "month")
+    ]
+    assert usage[0].mean() / usage[1].mean() == pytest.approx(28 / 30, rel=0.005)
 
 
 def test_new_users_last_months_are_predicted(fit):

@@ -1,6 +1,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 from subs_platform import InputError
+from subs_platform.marts.advisers.type_mixture import TypeMixture
 from subs_platform.models import Fit, metered, type_mixture
 from subs_platform.models.type_mixture import Design, Options, evaluate, fit, patterns, simulate, weights
-from subs_platform.tariffs import Plan, Scenario
+from subs_platform.tariffs import Plan, Scenario, rebill
 
 PLANS = (
     Plan(plan_id="small", fee=30, allowance=25, overage_price=3, speed=8),
@@ -226,3 +228,33 @@ def test_the_within_cycle_regression_matches_statsmodels(world):
     theirs = smf.ols("y ~ C(cell) + C(weekday) + day + C(cycle)", days).fit().params
     ours = patterns.within_cycle(cycles).cells["effect"].dropna()
     assert ours.to_numpy() == pytest.approx([theirs[f"C(cell)[T.{cell}]"] for cell in ours.index])
+
+
+def test_holders_of_a_newer_version_still_respond(fitted):
+    menu = {plan.plan_id: plan.model_copy(update={"fee": plan.fee + 2}) for plan in PLANS}
+    base = pd.DataFrame({"customer_id": ["a", "b"], "plan_id": list(menu), "terms": list(menu.values()), "seats": 1})
+    base = base.assign(price=[32, 57], list_price=[32, 57], usage=10.0)
+    found = TypeMixture(fitted).answer(change(fee=5), base, rebill(base, menu, change(fee=5)))
+    assert found["subscribers"][0] < 0.7
+
+
+def test_after_a_repricing_today_means_the_new_fees(world):
+    menu = {plan.plan_id: plan.model_copy(update={"fee": plan.fee + 2}) for plan in PLANS}
+    past = world.data.cycles.assign(terms=world.data.cycles["plan_id"].map(world.data.menu), flaw=None)
+    last = past.drop_duplicates("customer_id", keep="last")
+    running = last.assign(cycle_start=last["cycle_end"], cycle_end=last["cycle_end"] + pd.Timedelta(days=30))
+    cycles = pd.concat([past, running.assign(terms=last["plan_id"].map(menu), flaw="is running")], ignore_index=True)
+    usage = np.vstack([world.data.usage, np.zeros((len(last), 31))])
+    today = evaluate(fit(metered.Data(cycles, usage, menu), Options(types=1024, bootstrap=0)), TODAY)
+    assert set((today["revenue"] - today["overage_revenue"]).round(6)) - {0} == {32, 57}
+
+
+def test_a_28_day_plan_is_solved_for_28_days():
+    by_cycle = type_mixture.solve(TYPES, PLANS[0].model_copy(update={"cycle": "28"}))
+    assert by_cycle.equals(type_mixture.solve(TYPES, PLANS[0], days=28))
+    assert by_cycle["overage"][0] < type_mixture.solve(TYPES, PLANS[0])["overage"][0]
+
+
+def test_a_fit_in_the_first_stored_format_still_answers():
+    stored = Fit.from_json((Path(__file__).parents[1] / "stored" / "type_mixture-v1.json").read_text())
+    assert mean(stored, change(allowance=2))["usage"] > mean(stored, TODAY)["usage"] > 0
