@@ -4,8 +4,10 @@ from datetime import date
 
 import pytest
 from businesses import Loaded, write_files
-from operating import ONE_MODEL, contents, exported, failed_checks, rows
+from click.testing import CliRunner
+from operating import ONE_MODEL, contents, documented, exported, failed_checks, rows
 
+from subs_assets.cli import main
 from subs_platform import InputError, __version__, backfill, warehouse
 from subs_platform.inputs import raw
 from subs_platform.marts import fits, history
@@ -110,3 +112,13 @@ def test_staleness_is_measured_from_as_of_where_that_is_set(june, copied):
     write_files(business.folder, {"toml": ONE_MODEL + "as_of = 2024-07-10\noperations.stale_after_days = 20"})
     found = watching.last_days(business.stages.business.settings, business.stages.store, is_unattended=False)
     assert found == [("usage", "2024-06-30", False), ("billing", "2024-06-01", True)]
+
+
+def test_the_manuals_runs_find_nothing_to_do_and_its_queries_answer(june, copied, monkeypatch):
+    """Its backfill and its UI are in benchmarks/test_drills.py."""
+    business = copied(june)
+    monkeypatch.chdir(business.folder.parent)
+    out = business.out.rename(business.out.with_name("out"))
+    results = [CliRunner().invoke(main, line.split()[1:]) for line in documented("sh", "subs run")]
+    assert [(result.exit_code, "Nothing has changed." in result.stderr) for result in results] == [(0, True)] * 2
+    assert [bool(rows(out, query)) for query in documented("sql")] == [True, True]
