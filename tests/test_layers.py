@@ -7,6 +7,7 @@ from businesses import ROOT
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
+        ("subs_platform/pricing", ("duckdb", "pathlib", "subs_platform.store", "subs_platform.marts")),
         ("resources", ("subs_assets",)),
         ("subs_platform", ("subs_assets", "subs_resources", "dagster")),
         (

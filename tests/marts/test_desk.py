@@ -116,6 +116,12 @@ def test_the_command_line_and_the_launchpad_answer_without_refitting(provider, t
     assert published(copy.publish(), asked) == []
 
 
+def test_the_documented_python_answers(provider, capsys):
+    code = re.search(r"```py\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.S)[1]
+    exec(code.replace("my-business", provider.folder.as_posix()).replace("out/mine", provider.out.as_posix()), {})
+    assert "recommended" in capsys.readouterr().out
+
+
 def test_solved_types_are_reused_when_only_usage_changes(provider, tmp_path):
     copy = Loaded(shutil.copytree(provider.folder, tmp_path / "provider")).clean()
     first = copy.stages.solved_types()
