@@ -50,7 +50,7 @@ def test_the_tutorial_leads_from_exports_to_a_price(tmp_path, monkeypatch):
     page, settings = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), Path("exports/subs.toml")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page, re.S):
         if language == "toml":
-            settings.write_text(f"{settings.read_text()}\n{code}\n[type_mixture]\ntypes = 256\nbootstrap = 0")
+            settings.write_text(f'models = ["quota_dynamics"]\n{settings.read_text()}\n{code}')
         for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else ()):
             if program == "rm":
                 Path(*arguments).unlink()

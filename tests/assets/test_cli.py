@@ -105,3 +105,8 @@ def test_the_examples_run_on_the_public_data(tmp_path, name, status, query, expe
     assert rows(tmp_path, "select status from marts.model_status where model = 'customer_base'") == [(status,)]
     assert rows(tmp_path, query) == [expected]
     assert rows(tmp_path, "from marts.model_status where status = 'failed'") == []
+    if name == "megaline":  # its synthetic users do not respond to price
+        behaviours = [behaviour for (behaviour,) in rows(tmp_path, "select behaviour from marts.user_parameters")]
+        assert behaviours.count("forward_looking") < 0.05 * len(behaviours)
+        assert rows(tmp_path, "from marts.promotions") == []
+        assert rows(tmp_path, "select decision from marts.recommendation") == [("cannot_tell",)]
