@@ -142,7 +142,7 @@ def summary(rows):
 
 if __name__ == "__main__":
     folder, found = Path(sys.argv[1]), []
-    first, count = map(int, sys.argv[2:] or (104, 52))
+    first, count = map(int, sys.argv[2:] or (156, 52))
     for seed in range(first, first + count):
         if not (path := folder / f"{seed}.json").exists():
             started = time.perf_counter()

@@ -111,6 +111,7 @@ class Desk:
             level = {name: self._measures_today(name) for name in self.weights if self.weights[name]}
             today[RECOMMENDED] = weighing.blend(level, weighing.among(self.weights, list(level)))
             change = weighing.blend({name: difference(then[name], today[name]) for name in weights}, weights)
+            change = weighing.with_model_error(change, self.unresponsive(replayed))
             rows = min(len(change), len(today[RECOMMENDED]))
             today[RECOMMENDED] = today[RECOMMENDED][:rows]
             then[RECOMMENDED] = today[RECOMMENDED].reindex(columns=change.columns, fill_value=0.0) + change[:rows]
@@ -118,6 +119,10 @@ class Desk:
             believed = [blind.get(name, _BEYOND) for name, weight in self.weights.items() if weight]
             gaps[RECOMMENDED] = believed[0] if believed else self.reason
         return Outcome(met, replayed, today, then, weights, gaps)
+
+    def unresponsive(self, replayed: pd.DataFrame) -> pd.Series:
+        """The change in each measure if nobody responded."""
+        return (self._measures(REBILL, TODAY, replayed) - self._measures_today(REBILL)).iloc[0]
 
     def blind_spot(self, model: str, scenario: Scenario) -> str | None:
         """A rise looks free for customers whom a model does not cover, so it must cover most of a changed plan."""

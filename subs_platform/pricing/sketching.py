@@ -93,7 +93,10 @@ class Sketch:
         replayed = rebill(self.desk.base, self.desk.menu, scenario)
         weights = weighing.among(self.weights, [m for m in self.weights if self._is_able(m, scenario)])
         then = {model: self._answer(model, scenario, replayed) for model in weights}
-        return weighing.blend(self.today, weights), weighing.blend(then, weights), replayed
+        today = weighing.blend(self.today, weights)
+        change = difference(weighing.blend(then, weights), today)
+        change = weighing.with_model_error(change, self.desk.unresponsive(replayed))
+        return today, today.reindex(columns=change.columns, fill_value=0.0) + change, replayed
 
     def excess(self, churn: float, rise: float) -> float:
         limits = ((churn, self.desk.pricing.max_churn), (rise, self.most_rise))

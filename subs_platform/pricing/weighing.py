@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from subs_platform.models.arrays import Floats
 
 _RESAMPLES, _FEWEST = 400, 30
 _LEAST_WEIGHT = 0.05
+_MODEL_ERROR = 0.05  # a standard deviation, as a share of the response
 _MISSED = 3.5  # standard errors
 
 
@@ -75,6 +77,13 @@ def blend(tables: Mapping[str, pd.DataFrame], weights: Mapping[str, float]) -> p
         chosen = np.searchsorted(np.cumsum(list(weights.values()))[:-1], np.arange(1, count + 1) * 0.618034 % 1)
         rows.append(np.array([each[1 : count + 1] for each in own.values()])[chosen, np.arange(count)])
     return pd.DataFrame(np.concatenate(rows), columns=columns)
+
+
+def with_model_error(change: pd.DataFrame, unresponsive: pd.Series) -> pd.DataFrame:
+    """No model is exactly right, so each draw also misjudges the response: all that differs from no response."""
+    response = change.iloc[0] - unresponsive.reindex(change.columns).fillna(0.0)
+    errors = special.ndtri(np.arange(1, len(change)) * 0.754878 % 1)  # evenly spread, in any run of draws
+    return change + np.outer(np.append(0.0, _MODEL_ERROR * errors), response)
 
 
 def explanation(weights: Mapping[str, float], is_scored: bool, past: PastChange | None) -> str:

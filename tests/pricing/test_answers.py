@@ -36,6 +36,11 @@ def test_disagreement_widens_the_interval_to_hold_both_models():
     assert rows.at["recommended", "change_upper"] > rows.at["model0", "change"]
 
 
+def test_even_a_certain_model_leaves_room_for_its_own_error():
+    row = revenue(desk(linear(0.05, error=0)).answer(fee(12))).loc["recommended"]
+    assert (row["change_upper"] - row["change_lower"]) / 2 == pytest.approx(1.96 * 0.05 * (2 - 0.8), rel=0.05)
+
+
 def test_a_model_that_cannot_express_a_scenario_says_why():
     found = desk(linear(0.05)).answer(Scenario(name="s", alerts=True))
     assert found.results.empty and "No alerts." in set(found.tables["scenario_gaps"]["reason"])
