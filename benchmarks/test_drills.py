@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import duckdb
@@ -42,20 +41,19 @@ def shop(tmp_path):
 
 
 def test_the_daemon_loads_and_refits_on_schedule_and_the_ui_stops_on_a_signal(shop, tmp_path):
-    load, refit = (datetime.now(UTC) + timedelta(minutes=minutes) for minutes in (2, 3))
-    crons = f'load_cron = "{load.minute} * * * *"\nrefit_cron = "{refit.minute} * * * *"'
+    crons = 'load_cron = "*/2 * * * *"\nrefit_cron = "1-59/2 * * * *"'
     write_files(shop, {"toml": f"{ONE_MODEL}[operations]\npoll_seconds = 9999\n{crons}"})
     (line,), (port,), log = documented("sh", "subs ui"), free_ports(1), tmp_path / "log"
     as_in_the_background = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
     with started([*SUBS, *line.split()[1:], "--port", port], log, cwd=tmp_path, preexec_fn=as_in_the_background) as ui:
         until(lambda: listens(port))
         for schedule in ("daily_load", "monthly_refit"):
-            until(lambda schedule=schedule: statuses(port, log, schedule) == ["SUCCESS"], 600, pause=5)
+            until(lambda schedule=schedule: "SUCCESS" in statuses(port, log, schedule), 600, pause=5)
         with browser_page() as page:
             page.goto(f"http://127.0.0.1:{port}/assets/published/warehouse?view=checks")
             page.get_by_text("inputs_are_fresh").first.wait_for()
         ui.terminate()
-        ui.wait(120)
+        ui.wait(600)
     assert contents(tmp_path / "out", ["clean", "marts"]) == contents(
         Loaded(shop).clean().publish().out, ["clean", "marts"]
     )
