@@ -95,5 +95,6 @@ def test_a_cluster_that_is_away_is_the_machines_fault(dask, monkeypatch):
         monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
         with pytest.raises(MachineError, match="no workers"):
             list(results)
-    with cluster.cluster_map(f"tcp://127.0.0.1:{free_ports(1)[0]}") as mapper:
-        pytest.raises(MachineError, mapper, _process, range(2)).match("cannot be reached")
+    away = cluster.cluster_map(f"tcp://127.0.0.1:{free_ports(1)[0]}")
+    with away as mapper, pytest.raises(MachineError, match="cannot be reached"):
+        mapper(_process, range(2))
