@@ -16,10 +16,11 @@ demo: install
 	$(BIN)/subs demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
-# Checks that are too slow for every change: real kills and full disks, the schedules, and installing.
+# Checks that are too slow for every change: real kills and full disks, the daemon, and installing.
 drills: install
+	$(BIN)/pytest -m slow
 	$(BIN)/pytest benchmarks/test_drills.py
 
 # The tests, on the oldest versions that pyproject.toml allows.

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from functools import partial
 
 import duckdb
 import pytest
@@ -14,6 +15,7 @@ from subs_platform.models import customer_base
 
 BILLING = "customer_id,start_date,plan_id\na,2024-01-01,p\n"
 PLANS = "plan_id,fee\np,5\n"
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 def subs(*arguments):
@@ -93,8 +95,8 @@ def test_the_demo_comes_close_to_its_simulated_truth(tmp_path):
     ("name", "status", "query", "expected"),
     [
         ("dish", "fitted", "select count(*), max(subscribers) from clean.disclosures", (77, 14_337_000)),
-        ("siriusxm", "fitted", "select count(*) from marts.customer_flows where is_forecast", (18,)),
-        ("spotify", "weak", "select distinct measure from marts.customer_flows", ("subscribers",)),
+        slow("siriusxm", "fitted", "select count(*) from marts.customer_flows where is_forecast", (18,)),
+        slow("spotify", "weak", "select distinct measure from marts.customer_flows", ("subscribers",)),
         ("udacity", "weak", "select sum(events), round(sum(quantity), 2) from clean.usage", (136_240, 3_344_920.87)),
         ("megaline", "weak", "select sum(events), round(sum(quantity), 2) from clean.usage", (104_825, 38_440_763.71)),
     ],

@@ -31,6 +31,7 @@ def test_the_compose_client_accepts_services_that_are_checked_unprivileged_and_l
     assert [volume["read_only"] for volume in found["code"]["volumes"] if volume["type"] == "bind"] == [True]
 
 
+@pytest.mark.slow
 def test_the_sensor_loads_and_a_browser_backfills(growing, june, tmp_path):
     found, (code, web), log = services(), free_ports(2), tmp_path / "log"
     program("chromium")
