@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import pytest
 from businesses import ROOT, write_files
 from operating import ONE_MODEL, contents, rows, started, until
 from servers import PASSWORD, browser_page, free_ports, listens, postgres_server, program, statuses
