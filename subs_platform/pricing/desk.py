@@ -59,7 +59,7 @@ class Desk:
     pricing: Pricing
     forecast: Forecast | None = field(repr=False)
     _today: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
-    _covered: dict[str, dict[str, float]] = field(default_factory=dict, init=False, repr=False)
+    _covered: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     def answer(self, scenario: Scenario) -> Answer:
         """Nothing is fitted again."""
@@ -125,17 +125,15 @@ class Desk:
         return (self._measures(REBILL, TODAY, replayed) - self._measures_today(REBILL)).iloc[0]
 
     def blind_spot(self, model: str, scenario: Scenario) -> str | None:
-        """A rise looks free for customers whom a model does not cover, so it must cover most of a changed plan."""
+        """A rise looks free for customers whom a model does not cover, so it must cover most of the changed plans."""
         if model not in self._covered:
             bills = self._replayed_today["revenue"].fillna(self.base["price"])
-            covered, every = (
-                each.groupby(self.base["plan_id"]).sum()
-                for each in (bills * self.advisers[model].covers(self.base), bills)
-            )
-            self._covered[model] = (covered / every).to_dict()
-        for change in scenario.plans:
-            if not change.provider and (share := self._covered[model].get(change.plan_id, 1.0)) < _LEAST_COVERED:
-                return f"{model} knows the response of only {share:.0%} of the revenue of {change.plan_id}."
+            parts = pd.DataFrame({"covered": bills * self.advisers[model].covers(self.base), "all": bills})
+            self._covered[model] = parts.groupby(self.base["plan_id"]).sum()
+        changed = [change.plan_id for change in scenario.plans if not change.provider]
+        covered, every = self._covered[model].reindex(changed).sum()
+        if covered < _LEAST_COVERED * every:
+            return f"{model} knows the response of only {covered / every:.0%} of the revenue of {', '.join(changed)}."
         return None
 
     def with_profit(self, table: pd.DataFrame, bill: float | None = None) -> pd.DataFrame:
