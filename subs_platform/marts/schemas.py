@@ -2,6 +2,7 @@
 
 from subs_platform.marts.tables import bill_shock, customer_base, desk, flat_rate, quota_dynamics, type_mixture
 from subs_platform.marts.tables.columns import (
+    CHANGE,
     EXTRAPOLATED,
     MODEL,
     MONTH,
@@ -78,8 +79,7 @@ SCENARIO_RESULTS = mart(
     ],
     number("estimate", "A share, usage or money, as the measure says."),
     *interval("estimate"),
-    number("change", "The difference from current."),
-    *interval("change", "change_"),
+    *CHANGE,
 )
 SCENARIO_GAPS = mart(
     "scenario_gaps",

@@ -114,7 +114,7 @@ class Desk:
             change = weighing.with_model_error(change, self.unresponsive(replayed))
             rows = min(len(change), len(today[RECOMMENDED]))
             today[RECOMMENDED] = today[RECOMMENDED][:rows]
-            then[RECOMMENDED] = today[RECOMMENDED].reindex(columns=change.columns, fill_value=0.0) + change[:rows]
+            then[RECOMMENDED] = with_change(today[RECOMMENDED], change[:rows])
         else:
             believed = [blind.get(name, _BEYOND) for name, weight in self.weights.items() if weight]
             gaps[RECOMMENDED] = believed[0] if believed else self.reason
@@ -202,6 +202,10 @@ class Desk:
 
 def difference(then: pd.DataFrame, today: pd.DataFrame) -> pd.DataFrame:
     return then - today.reindex(columns=then.columns, fill_value=0.0)  # today has no take-up
+
+
+def with_change(today: pd.DataFrame, change: pd.DataFrame) -> pd.DataFrame:
+    return today.reindex(columns=change.columns, fill_value=0.0) + change
 
 
 def _rebill_gap(scenario: Scenario, menu: Menu, replayed: pd.DataFrame) -> str | None:

@@ -9,7 +9,7 @@ from scipy import special
 
 from subs_platform.models.arrays import Floats
 from subs_platform.pricing import valuation, weighing
-from subs_platform.pricing.desk import TODAY, Desk, difference
+from subs_platform.pricing.desk import TODAY, Desk, difference, with_change
 from subs_platform.tariffs import Plan, Scenario, rebill
 
 _CUSTOMERS, _DRAWS = 2000, 24
@@ -96,7 +96,7 @@ class Sketch:
         today = weighing.blend(self.today, weights)
         change = difference(weighing.blend(then, weights), today)
         change = weighing.with_model_error(change, self.desk.unresponsive(replayed))
-        return today, today.reindex(columns=change.columns, fill_value=0.0) + change, replayed
+        return today, with_change(today, change), replayed
 
     def excess(self, churn: float, rise: float) -> float:
         limits = ((churn, self.desk.pricing.max_churn), (rise, self.most_rise))

@@ -31,23 +31,23 @@ def sections(con: Connection) -> dict[str, Any]:
     lead = "(partition by scenario order by model = 'recommended' desc) = 1"
     return {
         "prices": _prices(con, frame("price_curve"), frame("price_frontier")),
-        "scores": _rows(scores[scores["status"] != "skipped"])
+        "scores": records(scores[scores["status"] != "skipped"])
         if scores["usage_error"].count() + scores["past_change"].count()
         else [],
-        "price_tests": _rows(frame("price_test_results")),
+        "price_tests": records(frame("price_test_results")),
         "scenarios": _scenario_rows(frame("scenario_results")),
-        "gaps": _rows(frame(f"scenario_gaps where model not in ({skipped})")),
-        "switching": _rows(frame("plan_switching where from_plan = '(all)' and scenario <> 'current'")),
-        "paybacks": _rows(frame("scenario_payback")),
-        "bridges": _rows(frame("revenue_bridge where model = 'recommended'")),
-        "impacts": _rows(
+        "gaps": records(frame(f"scenario_gaps where model not in ({skipped})")),
+        "switching": records(frame("plan_switching where from_plan = '(all)' and scenario <> 'current'")),
+        "paybacks": records(frame("scenario_payback")),
+        "bridges": records(frame("revenue_bridge where model = 'recommended'")),
+        "impacts": records(
             frame(f"scenario_segments qualify rank() over {lead} order by scenario, segment <> 'all', segment")
         ),
         "value": _value(frame("company_value"), frame("scenario_forecast")),
     }
 
 
-def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return frame.to_dict("records")
 
 

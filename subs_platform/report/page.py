@@ -9,6 +9,7 @@ from subs_platform import __version__
 from subs_platform.models.result import Fit, Status
 from subs_platform.report import charts, desk, findings, words
 from subs_platform.report.advice import advice
+from subs_platform.report.desk import records
 from subs_platform.report.sections import SECTIONS
 from subs_platform.store import Connection
 
@@ -60,19 +61,15 @@ def render(con: Connection, name: str, fits: dict[str, Fit]) -> str:
         advice=advice(con),
         **desk.sections(con),
         findings=findings.customer_base_findings(fit) + findings.billing_findings(metrics, as_of, currency),
-        models=_rows(frame("from marts.model_status")),
-        counts=_rows(frame(f"from quality.row_counts join ({files}) using (table_name) order by table_name")),
-        rejected=_rows(frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")),
-        warnings=_rows(frame("from quality.checks where not passed")),
+        models=records(frame("from marts.model_status")),
+        counts=records(frame(f"from quality.row_counts join ({files}) using (table_name) order by table_name")),
+        rejected=records(frame(f"from quality.rejected_rows order by table_name, file, line limit {_SHOWN_REJECTS}")),
+        warnings=records(frame("from quality.checks where not passed")),
         check_count=len(frame("from quality.checks")),
-        metrics=_rows(metrics.tail(12)),
+        metrics=records(metrics.tail(12)),
         metric_charts=_metric_charts(metrics),
         base=_customer_base(fit) if "customer_flows" in fit.tables else None,
     )
-
-
-def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return frame.to_dict("records")
 
 
 def _metric_charts(metrics: pd.DataFrame) -> list[str]:
@@ -115,15 +112,15 @@ def _customer_base(fit: Fit) -> dict[str, Any]:
         "fit_charts": fits,
         "forecast_charts": forecasts,
         "origins": holdout["origin"].nunique(),
-        "accuracy": {(row["method"], row["measure"]): row for row in _rows(accuracy)},
+        "accuracy": {(row["method"], row["measure"]): row for row in records(accuracy)},
         "methods": [
             m
             for m in ("published", "anchored_model", "pure_model", "last_year", "year_mean", "ets")
             if m in set(accuracy["method"])
         ],
         "forecast": {
-            end: {row["measure"]: row for row in _rows(rows)}
+            end: {row["measure"]: row for row in records(rows)}
             for end, rows in flows[flows["is_forecast"]].groupby("period_end")
         },
-        "estimates": _rows(fit.estimates),
+        "estimates": records(fit.estimates),
     }

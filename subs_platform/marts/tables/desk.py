@@ -1,6 +1,7 @@
 """The marts of the pricing desk."""
 
 from subs_platform.marts.tables.columns import (
+    CHANGE,
     CUSTOMER,
     EXTRAPOLATED,
     MODEL,
@@ -19,7 +20,6 @@ _CHURN = number("churn", "The share of subscribers lost beside today's menu, on 
 _CHANCE = number("chance_of_loss", "The chance of doing worse than today, if the models' assumptions hold.")
 _MENU = Column("scenario", "text", "The menu, as a scenario in JSON.")
 _ARM, _FEE = Column("test_arm", "text", "The arm."), number("fee", "Money per month.")
-_CHANGE = (number("change", "The difference from current."), *interval("change", "change_"))
 _RESPONSE = Column("model", "text", "Whose response it assumes: recommended, or rebill for none. Null for current.")
 _IMPACT = (
     number("bill_change", "The change in the expected monthly bill of those who stay."),
@@ -145,7 +145,7 @@ IMPACT_MARTS = (
         _RESPONSE,
         number("estimate", "Money, customers, months or a share, as the measure says."),
         *interval("estimate"),
-        *_CHANGE,
+        *CHANGE,
         Column("basis", "text", "Whether values are of revenue or of profit."),
         Column("assumptions", "text", "What it takes for granted."),
     ),
@@ -160,6 +160,6 @@ IMPACT_MARTS = (
         _RESPONSE,
         number("estimate", "Customers, or money in the month."),
         *interval("estimate"),
-        *_CHANGE,
+        *CHANGE,
     ),
 )
