@@ -1,6 +1,7 @@
 """Simulated flat-rate services that meet or break one assumption each. No code is the product's.
 
-The truth is what a lasting change of fee does to today's subscribers over the next year, in the mean of many futures.
+The truth is what a lasting change of fee does to today's subscribers in the year from their next renewal, in the mean
+of many futures.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 AHEAD, FUTURES, REGIONS, FEE = 12, 20, 30, 20.0
+PLUS_FEE, LONG_DISCOUNT = 32.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class Case:
     has_three_offers: bool = False  # a dearer plan for teams, and the first plan in euros
     prices_follow_demand: bool = False  # they also follow a cost, which is in the shifters
     joining_premium: float = 0.0  # half are offered this much more, and join only if it is worth it
+    long_cycle: int = 1  # the months for which four in ten pay at a time, at a discount. A few more go over to that
+    foresight: int = 1  # the months whose tastes a renewal takes in
+    habit: float = 0.0  # the share of those renewals that go through unexamined
+    has_plus: bool = False  # a dearer plan, worth more by a share that differs between people
+    review: float = 0.0  # the monthly chance of weighing both plans, which the flexible have
+    flexible: float = 1.0  # their share
+    need: float = 0.0  # the monthly chance of needing the other plan, whatever it costs
 
 
 @dataclass
@@ -44,6 +53,76 @@ class Service:
             pays = _choices(self.case, self.log_worth - np.log(price), self.pays)
             revenues.append((pays * price)[..., self.pays & (self.plan == plan)].sum())
         return revenues[1] / revenues[0] - 1
+
+
+@dataclass
+class CycleService(Service):
+    """Its tables also have long_cycles."""
+
+    is_long: np.ndarray  # today
+    renewal_worth: np.ndarray  # its log, by renewal ahead, future and customer
+
+    def revenue_change(self, plan: str, fee: float, only_long: bool = False) -> float:
+        revenues = []
+        for price in (FEE, fee):
+            discounted = price * (1 - LONG_DISCOUNT)
+            long = discounted * (self.renewal_worth > np.log(discounted)).mean(axis=(0, 1))
+            monthly = price * (self.log_worth > np.log(price)).mean(axis=(0, 1)) * (not only_long)
+            revenues.append(np.where(self.is_long, long, monthly)[self.pays].sum())
+        return revenues[1] / revenues[0] - 1
+
+
+@dataclass
+class TierService(Service):
+    extra: np.ndarray  # what plus is worth over solo, as a factor
+    events: np.ndarray  # by month ahead: who reviews and whose needs change, by future and customer
+
+    def revenue_change(self, plan: str, fee: float) -> float:
+        """As a share, among all of today's subscribers."""
+        revenues, today = [], {"solo": FEE, "plus": PLUS_FEE}
+        for fees in (today, today | {plan: fee}):
+            prices = np.array(list(fees.values()))
+            is_plus, pays = _tiers(self.log_worth, self.extra, prices, self.plan == "plus", self.events)
+            revenues.append((pays * prices[1 * is_plus])[..., self.pays].sum())
+        return revenues[1] / revenues[0] - 1
+
+
+def _tiers(
+    log_worth: np.ndarray, extra: np.ndarray, prices: np.ndarray, is_plus: np.ndarray, events: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By month: who has plus in mind, and who pays."""
+    found = []
+    for worth, (reviews, needs) in zip(np.exp(log_worth), events, strict=True):
+        solo, plus = worth - prices[0], worth * extra - prices[1]
+        is_plus = np.where(reviews & (np.maximum(solo, plus) > 0), plus > solo, is_plus ^ needs)
+        found.append((is_plus, np.where(is_plus, plus, solo) > 0))
+    return tuple(np.swapaxes(found, 0, 1))
+
+
+def _renewal_worth(case: Case, tastes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The log worth of a month of the cycle that begins with these `tastes`. Its weather is not foreseen."""
+    worth = np.log(FEE * np.exp(tastes[: case.foresight]).mean(axis=0)) + 0.3
+    return np.where(rng.random(worth.shape) < case.habit, np.inf, worth)
+
+
+def _long_cycles(
+    case: Case, tastes: np.ndarray, pays: np.ndarray, starts: pd.DatetimeIndex, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """By month, who is on the long cycle and who then pays, and those cycles. Lapsed ones reconsider once a cycle."""
+    length, (past, count) = case.long_cycle, pays.shape
+    is_worth_it = np.array([_renewal_worth(case, tastes[month:], rng) for month in range(past)])
+    is_worth_it = is_worth_it > np.log(FEE * (1 - LONG_DISCOUNT))
+    is_direct = rng.random(count) < 0.4
+    begins = np.where(is_direct, rng.integers(length, size=count), rng.geometric(0.01, count))
+    age, first = np.arange(past)[:, None] - begins, (begins.clip(max=past - 1), np.arange(count))
+    takes = is_worth_it[first] & (is_direct | pays[first])
+    is_long = is_direct | (takes & (age >= 0))
+    paid = takes & (age >= 0) & np.take_along_axis(is_worth_it, (np.arange(past)[:, None] - age % length).clip(0), 0)
+    month, who = np.nonzero(paid & (age % length == 0))
+    cycles = {"customer_id": who, "start_date": starts[month], "end_date": starts[month] + pd.DateOffset(months=length)}
+    cycles |= {"plan_id": "solo", "list_price": FEE * length * (1 - LONG_DISCOUNT)}
+    cycles["renewed"] = np.where(month + length < past, paid[(month + length).clip(max=past - 1), who], np.nan)
+    return is_long, paid, pd.DataFrame(cycles)
 
 
 def _choices(case: Case, surplus: np.ndarray, before: np.ndarray) -> np.ndarray:
@@ -75,7 +154,7 @@ def service(case: Case, seed: int) -> Service:
     usual = FEE * np.array([1, 2.5, 0.8])[offer]
     seats = np.where(offer == 1, rng.integers(2, 9, len(people)), 1)
     log_worth = np.log(usual * monthly[:, region] / monthly.mean()) + np.array([0.3, 0.5, 0.1])[offer]
-    log_worth += _tastes(case, rng) + 0.1 * np.log(seats)
+    log_worth += (tastes := _tastes(case, rng)) + 0.1 * np.log(seats)
     price = np.tile(usual * (1 + case.joining_premium * (rng.random(len(people)) < 0.5)), (past, 1))
     cost, boom = rng.normal(size=(2, past))
     if case.prices_follow_demand:
@@ -86,11 +165,26 @@ def service(case: Case, seed: int) -> Service:
     later = _choices(case, log_worth[1:past] - np.log(price[1:]), has_joined)
     pays = np.vstack([has_joined, later]) & has_joined
 
-    month, who = np.nonzero(np.broadcast_to(has_joined, pays.shape))
-    plan = np.where(offer == 1, "team", "solo")
+    plan, is_monthly = np.tile(np.where(offer == 1, "team", "solo"), (past, 1)), np.tile(has_joined, (past, 1))
+    if case.has_plus:
+        is_plus = rng.random(len(people)) < 0.4
+        extra = np.where(case.need > 0, PLUS_FEE / FEE, 1 + rng.lognormal(np.log(0.4), 0.3, len(people)))
+        chances = np.array([case.review * (rng.random(len(people)) < case.flexible), case.need + 0 * people])
+        events = rng.random((len(log_worth), *chances.shape)) < chances
+        events[0, 0] = chances[0] > 0
+        is_plus, pays = _tiers(log_worth[:past], extra, np.array([FEE, PLUS_FEE]), is_plus, events[:past])
+        pays[0] = True
+        last_paid = np.maximum.accumulate(np.arange(past)[:, None] * pays)
+        plan = np.where(np.take_along_axis(is_plus, last_paid, 0), "plus", "solo")
+        price = np.where(plan == "plus", PLUS_FEE, FEE)
+    if case.long_cycle > 1:
+        is_long, paid, long_cycles = _long_cycles(case, tastes, pays, starts, rng)
+        pays, is_monthly = np.where(is_long, paid, pays), ~is_long
+
+    month, who = np.nonzero(is_monthly)
     choices = {"customer_id": who, "start_date": starts[month], "end_date": starts[month + 1]}
     choices |= {"subscribed": pays[month, who], "list_price": price[month, who], "seats": seats[who]}
-    choices |= {"plan_id": plan[who], "currency": np.where(offer == 2, "EUR", "USD")[who]}
+    choices |= {"plan_id": plan[month, who], "currency": np.where(offer == 2, "EUR", "USD")[who]}
     day, user = np.nonzero(pays[month_of] & (rng.random((len(days), len(people))) < 0.2))
     hours = (seats * rng.lognormal(0, 0.4, len(people)))[user] * leisure[day, region[user]]
     shifters = {"date": days.repeat(REGIONS), "region": np.tile(np.arange(REGIONS), len(days))}
@@ -105,5 +199,13 @@ def service(case: Case, seed: int) -> Service:
         "shifters": pd.DataFrame(shifters),
         "customers": pd.DataFrame({"customer_id": people, "region": region}),
     }
-    futures = log_worth[past:].reshape(FUTURES, AHEAD, -1).swapaxes(0, 1)
-    return Service(case, tables, plan, price[-1], pays[-1], futures)
+
+    def ahead(values: np.ndarray) -> np.ndarray:
+        return np.moveaxis(values[past:].reshape(FUTURES, AHEAD, *values.shape[1:]), 0, -2)
+
+    known = case, tables, plan[-1], price[-1], pays[-1], ahead(log_worth)
+    if case.long_cycle > 1:
+        tables["long_cycles"] = long_cycles
+        renewals = [_renewal_worth(case, ahead(tastes)[month:], rng) for month in range(0, AHEAD, case.long_cycle)]
+        return CycleService(*known, is_long[-1], np.array(renewals))
+    return TierService(*known, extra, ahead(events)) if case.has_plus else Service(*known)

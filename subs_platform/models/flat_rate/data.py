@@ -14,17 +14,20 @@ NAME = "flat_rate"
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The tables of flat-rate monthly plans, of which `plan_id` is the main one. Rows after `as_of` are ignored.
+    """The tables of flat-rate plans, of which `plan_id` is the main one. Rows after `as_of` are ignored.
 
     choices: customer_id, start_date, end_date (exclusive), subscribed, list_price. A row is a month in which a
         customer could subscribe, from their first paid one on, also after they cancel. It may have `tenure`
         (months paid before), `served_until` (if service stopped early), `is_choice` (false for a pause),
-        `is_discounted` and `seats`. With several plans or currencies, it has each customer's one `plan_id` and
-        `currency`. Prices are per seat, and all in one currency.
+        `is_discounted` and `seats`. With several plans or currencies, it has each customer's one `currency`, and the
+        `plan_id` that they hold or last held. Prices are per seat, and all in one currency. For those who moved,
+        `first_plan_price` may give the list price that they would have had on their first plan.
     usage: customer_id, date, quantity, with at most one row per customer and day.
     shifters: date, numeric columns, and optionally customer_id or traits to join on.
     customers: customer_id and traits.
     doubts: known faults in these tables, each a reason and a remedy. Any makes the fit weak.
+    long_cycles: customer_id, start_date, end_date, plan_id, list_price (per seat and cycle), renewed (null until it is
+        known). A row is a paid cycle longer than a month. It may have `currency`, `served_until` and `cycle_months`.
     """
 
     choices: pd.DataFrame
@@ -34,12 +37,13 @@ class Data:
     as_of: date | None = None
     plan_id: str = "default"
     doubts: tuple[tuple[str, str], ...] = ()
+    long_cycles: pd.DataFrame | None = None
 
 
 class Options(ModelOptions):
     """The `[flat_rate]` settings."""
 
-    plan_id: str | None = Field(None, description="The one plan to study. Default: all flat-rate monthly ones.")
+    plan_id: str | None = Field(None, description="The one plan to study. Default: all flat-rate ones.")
     shifters: tuple[str, ...] | None = Field(None, description="Columns of `shifters` to use. Default: all numeric.")
     traits: tuple[str, ...] | None = Field(None, description="Columns of `customers` to use. Default: all usable.")
     usage_model: Literal["relative", "mixture", "half_normal"] = Field(

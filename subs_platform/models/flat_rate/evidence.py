@@ -257,6 +257,8 @@ def _check_offers(evidence: Evidence, leisure: Leisure) -> None:
     value[equation.specification.rows] = equation.identifying
     for at, name in list(enumerate(sample.offers.names))[1:]:
         own = value * (sample.offers.of_customer[sample.months.customer] == at)
+        if not own.any():  # all its holders moved there
+            continue
         wider, z = _with_control(equation, leisure, own)
         difference = wider.probit.theta[-1] / own[equation.specification.rows].std()
         if abs(z) > _ALARM_Z and abs(difference) > 0.25 * equation.slope:

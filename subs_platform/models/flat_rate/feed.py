@@ -48,11 +48,12 @@ def load(feed: Feed[flat_rate.Options]) -> Loaded[UsageStage]:
         from clean.usage left join people using (customer_id) where leads(meter) group by all order by all""").df()
     usage["customer_id"] = pd.Categorical.from_codes(usage.pop("code"), ids)
     frames = (con.execute(f"from {name}").df() for name in ("choices", "clean.shifters", "clean.customers"))
-    data = flat_rate.Data(next(frames), usage, next(frames), next(frames), scope.as_of, studied[0][0])
+    long_cycles = con.execute("from long_cycles").df()
+    data = flat_rate.Data(next(frames), usage, next(frames), next(frames), scope.as_of, studied[0][0], (), long_cycles)
     notes = left_out(
         con,
-        len(ids),
-        "a longer cycle, an allowance, a rare plan or a move between plans, two subscriptions, or no price",
+        len({*ids, *long_cycles["customer_id"]}),
+        "an allowance, a rare plan, a cycle under a month, two subscriptions or currencies, or no price",
     )
     if began := value(con, "from unusable_test"):
         notes.append(

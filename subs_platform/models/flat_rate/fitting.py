@@ -8,10 +8,11 @@ import pandas as pd
 from subs_platform.estimation.arrays import Floats, Map, fitting_arithmetic
 from subs_platform.estimation.bootstrap import bootstrap
 from subs_platform.estimation.result import CannotFit, Fit, Status, verdict
-from subs_platform.models.flat_rate import evidence, inertia, outlook, prediction
+from subs_platform.models.flat_rate import evidence, inertia, outlook, prediction, renewals
 from subs_platform.models.flat_rate import summaries as tables
 from subs_platform.models.flat_rate.data import NAME, Data, Options
 from subs_platform.models.flat_rate.demand import Curves, segment_rows
+from subs_platform.models.flat_rate.moves import Moves
 from subs_platform.models.flat_rate.nonparametric import special_regressor
 from subs_platform.models.flat_rate.summaries import CURVE_PRICES, Answer
 from subs_platform.models.flat_rate.usage_stage import UsageStage
@@ -60,6 +61,7 @@ def _fit(stage: UsageStage, fee_range: tuple[float, float] | None, seed: int, ma
     search = (fee_range[0] / sample.price, fee_range[1] / sample.price) if fee_range else _NEAR_TODAY
     demand = Curves.of(equation, segments, everyone).summary(CURVE_PRICES, search)
     free_form, base = special_regressor(equation, sample.customers), outlook.base_values(equation)
+    moves = Moves.of(equation, stage.leisure)
 
     def answer(weights: Floats, rng: np.random.Generator | None = None) -> Answer | None:
         try:
@@ -78,7 +80,9 @@ def _fit(stage: UsageStage, fee_range: tuple[float, float] | None, seed: int, ma
         summary = curves.summary(CURVE_PRICES, search)
         gain = demand.best_price * curves.shares_at(demand.best_price) / summary.share - 1
         parameters = drawn.parameters | refit.parameters(weights, with_constant=drawn.level_matters)
-        result = Answer(parameters, summary, gain, free_form.estimate(weights), outlook.against(base, refit, weights))
+        numbers, moved = outlook.against(base, refit, weights), moves.estimate(weights, rng) if moves else None
+        parameters |= {"move_response": moved["pull"]} if moved else {}
+        result = Answer(parameters, summary, gain, free_form.estimate(weights), numbers, moved)
         return result if refit.probit.converged else None
 
     if (point := answer(everyone)) is None:
@@ -94,6 +98,17 @@ def _fit(stage: UsageStage, fee_range: tuple[float, float] | None, seed: int, ma
 
     results = tables.Results(sample, found, names, point, draws, search, recommends=not found.doubts)
     monthly_usage = relative.estimate(everyone).level * DAYS_A_MONTH
+    state = outlook.pack(equation, monthly_usage, [draw.base for draw in draws]) | {
+        "equation": prediction.pack(equation)
+    }
+    if moves:
+        state["moves"] = {"origins": moves.origins, "draws": [each.moves for each in (point, *draws)]}
+        sample.notes.append(moves.note())
+    if data.long_cycles is not None and len(data.long_cycles):
+        monthly, rng = sample.ids[sample.months.customer[sample.current]], np.random.default_rng([seed, 0, 1])
+        if packed := renewals.pack(data.long_cycles, sample.origin + sample.today, monthly, len(draws), rng):
+            state["renewals"] = packed
+            sample.notes.append(renewals.note(packed))
     return Fit(
         NAME,
         *verdict(
@@ -112,8 +127,7 @@ def _fit(stage: UsageStage, fee_range: tuple[float, float] | None, seed: int, ma
         diagnostics=results.diagnostics()
         | {"usage_f": usage_strength, "support": free_form.support, "plan_id": sample.offers.plans[0]},
         notes=tuple(sample.notes),
-        state=outlook.pack(equation, monthly_usage, [draw.base for draw in draws])
-        | {"equation": prediction.pack(equation)},
+        state=state,
     )
 
 

@@ -16,7 +16,9 @@ class Offers:
     plans: list[str]
     names: list[str]
     prices: Floats  # today's commonest list price
-    of_customer: Ints
+    of_customer: Ints  # the one that they first took
+    of_month: Ints  # the one held, or else last held
+    listed: Floats  # by month, its list price over today's
 
     def __len__(self) -> int:
         return len(self.names)
@@ -33,16 +35,19 @@ def read_offers(choices: pd.DataFrame, customer: Ints, is_current: np.ndarray, m
     keys = keys.fillna({"plan_id": main_plan, "currency": ""}).astype(str)
     offer = keys.groupby(["plan_id", "currency"]).ngroup().to_numpy()
     is_first = np.diff(customer, prepend=-1) > 0
-    if np.any(offer != offer[is_first][customer]):
-        raise InputError("choices", "a customer has more than one plan_id or currency", "Leave out those who moved")
+    if np.any(keys["currency"].to_numpy() != keys["currency"].to_numpy()[is_first][customer]):
+        raise InputError("choices", "a customer has more than one currency", "Leave out those who changed it")
     _, rows = np.unique(offer, return_index=True)
     plans, currencies = keys.iloc[rows].to_numpy().T
     paid_months = np.bincount(offer, choices["subscribed"].to_numpy(bool))
     main = np.lexsort((-paid_months, plans != main_plan))[0]
     order = np.lexsort((-paid_months, plans != plans[main], currencies != currencies[main]))
     names = [f"plan_id={plans[at]}" + f", currency={currencies[at]}" * bool(currencies[at]) for at in order]
-    prices = [_todays_price(choices[offer == at], is_current[offer == at]) for at in order]
-    return Offers(plans[order].tolist(), names, np.array(prices), np.argsort(order)[offer[is_first]])
+    prices = np.array([_todays_price(choices[offer == at], is_current[offer == at]) for at in order])
+    held = np.argsort(order)[offer]
+    return Offers(
+        plans[order].tolist(), names, prices, held[is_first], held, choices["list_price"].to_numpy(float) / prices[held]
+    )
 
 
 def _todays_price(choices: pd.DataFrame, is_current: np.ndarray) -> float:

@@ -1,28 +1,36 @@
 """What a change of fee does to today's subscribers, from a stored fit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from subs_platform.estimation.answering import require_draw, require_expressible
+from subs_platform.estimation.answering import once_per_fit, require_draw, require_expressible
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.result import Fit
+from subs_platform.models.flat_rate import moves, staying
 from subs_platform.models.flat_rate.inertia import first_year_share
+from subs_platform.models.flat_rate.renewals import Renewal
+from subs_platform.models.flat_rate.staying import both_below
 from subs_platform.models.flat_rate.subscription import Equation
 from subs_platform.tariffs import Scenario
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
+MEASURES = ["subscribers", "usage", "revenue", "overage_revenue", "consumer_surplus"]
 _MOST_PAIRS = 2000
+_RISE = 0.1  # in logs, over which a group's slope is taken
 
 
-def both_below(a: Floats, b: Floats, correlation: float) -> Floats:
-    """The bivariate normal distribution function, by Plackett's integral over the correlation."""
-    half = np.arcsin(correlation) / 2
-    angle, a2, b2 = half * (_NODES + 1), a[:, None], b[:, None]
-    density = np.exp(-(a2**2 + b2**2 - 2 * a2 * b2 * np.sin(angle)) / (2 * np.cos(angle) ** 2))
-    return np.maximum(special.ndtr(a) * special.ndtr(b) + density @ _NODE_WEIGHTS * half / (2 * np.pi), 0)
+class Numbers(NamedTuple):
+    """The estimate or a draw, whose base values are a line in the estimate's. Earlier releases lack the last two."""
+
+    slope: float
+    correlation: float
+    stretch: float
+    offset: float
+    cost_factor: float
+    memory: float = 0.0
+    passing_variance: float = 0.0
 
 
 def persistence(equation: Equation, weights: Floats) -> float:
@@ -55,24 +63,36 @@ def base_values(equation: Equation) -> tuple[Floats, Floats]:
     return total[owner] / count[owner], equation.extra_cost[current]
 
 
+def passing_variance(equation: Equation) -> float:
+    """Of a customer's value from month to month in the last year. The year ahead has weather and seasons too."""
+    sample = equation.specification.sample
+    recent = sample.months.is_choice & (sample.months.start > sample.today - 365)
+    customer, value = sample.months.customer[recent], equation.value[recent]
+    count = np.bincount(customer)
+    gaps = value - (np.bincount(customer, value) / np.maximum(count, 1))[customer]
+    return float(gaps @ gaps / max(len(gaps), 1))
+
+
 def against(point: tuple[Floats, Floats], equation: Equation, weights: Floats) -> list[float]:
-    """A bootstrap draw in six numbers: its slope and persistence, its base as a line in the estimate's, its memory."""
+    """A bootstrap draw as `Numbers`."""
     (value, cost), (drawn, drawn_cost) = point, base_values(equation)
-    if not len(value):
-        return [equation.slope, 0.0, 1.0, 0.0, 1.0, equation.choices.memory]
-    stretch = np.mean((value - value.mean()) * drawn) / value.var() if value.var() > 1e-12 else 1.0
+    stretch, offset = 1.0, 0.0
+    if len(value):
+        stretch = np.mean((value - value.mean()) * drawn) / value.var() if value.var() > 1e-12 else 1.0
+        offset = drawn.mean() - stretch * value.mean()
     cost_factor = float(cost @ drawn_cost / (cost @ cost)) if cost.any() else 1.0
-    offset = drawn.mean() - stretch * value.mean()
-    return [equation.slope, persistence(equation, weights), stretch, offset, cost_factor, equation.choices.memory]
+    lasting, memory = persistence(equation, weights), equation.choices.memory
+    return [equation.slope, lasting, stretch, offset, cost_factor, memory, passing_variance(equation)]
 
 
 def pack(equation: Equation, usage: Floats, draws: list[list[float]]) -> dict[str, Any]:
     sample, (value, cost) = equation.specification.sample, base_values(equation)
     owner = sample.months.customer[sample.current]
     base = {"customer_id": sample.ids[owner], "value": value, "cost": cost, "usage": usage[owner]}
-    base["price"] = sample.months.price[sample.current] / sample.price
     offers = sample.offers
-    base["offer"] = offers.of_customer[owner]
+    base["price"], base["offer"] = offers.listed[sample.current], offers.of_month[sample.current]
+    cells = pd.DataFrame(base).groupby(["offer", "price"])
+    base["cell"], base["cell_size"] = cells.ngroup(), cells["value"].transform("size")
     return {
         "plan_id": offers.plans[0],
         "offers": [
@@ -89,17 +109,26 @@ def pack(equation: Equation, usage: Floats, draws: list[list[float]]) -> dict[st
             0.0,
             1.0,
             equation.choices.memory,
+            passing_variance(equation),
         ],
         "draws": draws,
     }
 
 
+@once_per_fit
 def offers_of(fit: Fit) -> pd.DataFrame:
     """Each offer's plan_id, segment and price, and its plan's fee. Earlier releases stored only the main one."""
     state = fit.fitted_state()
     main = {"plan_id": state["plan_id"], "segment": "all", "price": state["price"]}
     offers = pd.DataFrame(state.get("offers", [main]))
     return offers.assign(fee=offers.groupby("plan_id")["price"].transform("first"))
+
+
+def fees_of(fit: Fit) -> dict[str, float]:
+    """Today's, of every plan that it knows. One that is sold by the month has its monthly fee."""
+    offers = offers_of(fit)
+    monthly = dict(zip(offers["plan_id"], offers["fee"], strict=True))
+    return monthly | fit.state.get("renewals", {}).get("fees", {}) | monthly
 
 
 def new_prices(offers: pd.DataFrame, scenario: Scenario) -> Floats:
@@ -111,7 +140,7 @@ def new_prices(offers: pd.DataFrame, scenario: Scenario) -> Floats:
 
 def why_not(fit: Fit, scenario: Scenario) -> str | None:
     """Why the model cannot express a scenario, if it cannot."""
-    plans = offers_of(fit)["plan_id"].unique().tolist()
+    plans = list(fees_of(fit))
     if scenario.alerts or scenario.has_promotion:
         return "Its plan has no allowance, so it knows nothing of alerts or promotions."
     if any(change.plan_id not in plans or change.drop or set(change.terms) - {"fee"} for change in scenario.plans):
@@ -119,32 +148,83 @@ def why_not(fit: Fit, scenario: Scenario) -> str | None:
     return "It cannot value a free plan." if any(scenario.changes(plan).get("fee") == 0 for plan in plans) else None
 
 
-def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, every: int = 1) -> pd.DataFrame:
-    """For each of today's subscribers (or each `every`-th), the mean month of the next year, leavers being zero.
-
-    Tastes persist, so those who subscribe today are likelier than others to stay. Revenue is at list prices.
-    """
+def numbers_of(fit: Fit, draw: int | None) -> Numbers:
     state = fit.fitted_state()
-    require_expressible(fit.model, scenario, why_not(fit, scenario))
     require_draw(draw, len(state["draws"]))
-    numbers = state["point"] if draw is None else state["draws"][draw]
-    slope, correlation, stretch, offset, cost_factor, memory = [*numbers, 0.0][:6]  # earlier releases had no memory
+    return Numbers(*(state["point"] if draw is None else state["draws"][draw]))
+
+
+def renewal_of(fit: Fit, kind: int, draw: int | None) -> Renewal:
+    numbers, row = numbers_of(fit, draw), 0 if draw is None else draw + 1
+    return Renewal.of(fit.state["renewals"], kind, row, numbers.slope, numbers.correlation, numbers.memory)
+
+
+def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, every: int = 1) -> pd.DataFrame:
+    """For each of today's subscribers (or each `every`-th), the mean month of the year from their next renewal.
+
+    Leavers are zero. Tastes persist, so those who subscribe today are likelier than others to stay. Revenue is at list
+    prices. Those on longer cycles come last, and count as using what the monthly ones do.
+    """
+    require_expressible(fit.model, scenario, why_not(fit, scenario))
+    found = monthly(fit, scenario, draw, every)[MEASURES]
+    return pd.concat([found, _renewing(fit, scenario, draw, every)]) if "renewals" in fit.state else found
+
+
+def monthly(fit: Fit, scenario: Scenario, draw: int | None, every: int = 1) -> pd.DataFrame:
+    """With the measures: the `offer` held, its `list_price` then, and for movers the log rise that decides leaving."""
+    state, numbers = fit.fitted_state(), numbers_of(fit, draw)
     base = {name: np.array(values[::every]) for name, values in state["base"].items()}
-    value, extra = offset + stretch * base["value"], cost_factor * base["cost"]
+    scale = 1 / np.sqrt(1 + numbers.passing_variance)
+    slope, correlation = numbers.slope * scale, numbers.correlation * scale**2
+    value, extra = (numbers.offset + numbers.stretch * base["value"]) * scale, numbers.cost_factor * base["cost"]
     offers, offer = offers_of(fit), base.get("offer", np.zeros(len(value))).astype(int)
-    today, changed = offers["price"].to_numpy()[offer], new_prices(offers, scenario)[offer]
-    price = np.where(np.isnan(changed), base["price"], changed)
-    cost_now, cost = (np.maximum(listed + extra, 1e-6) for listed in (base["price"], price))
-    now = value - slope * np.log(cost_now)
-    then = now - slope * first_year_share(memory) * np.log(cost / cost_now)
-    now = np.maximum(now, -5)
-    stays = np.minimum(both_below(then, now, correlation) / special.ndtr(now), 1)
-    with np.errstate(all="ignore"):  # a draw with no response to price has no finite surplus
-        sigma = 1 / slope if slope > 0 else np.nan
-        worth = np.exp(value * sigma + sigma**2 / 2) * both_below(then + sigma, now + correlation * sigma, correlation)
-        surplus = (worth / special.ndtr(now) - cost * stays) * today
-    measures = {"subscribers": stays, "usage": stays * base["usage"], "revenue": stays * price * today}
+    listed, changed = offers["price"].to_numpy(), new_prices(offers, scenario)
+    today, price = listed[offer], np.where(np.isnan(changed[offer]), base["price"], changed[offer])
+    cost_now, cost = (np.maximum(each + extra, 1e-6) for each in (base["price"], price))
+    now, luck = value - slope * np.log(cost_now), np.ones(len(value))
+    if draw is not None and "cell" in base and len(now):
+        # These customers' own lasting tastes are unseen, and a few hundred need not have the usual ones.
+        z = np.random.default_rng([draw, 17]).normal(size=base["cell"].max() + 1)[base["cell"]]
+        luck += z * staying.response_spread(now.mean(), correlation) / np.sqrt(base["cell_size"])
+    first_year = slope * first_year_share(numbers.memory)
+    then = now - first_year * luck * np.log(cost / cost_now)
+    stays, keeping = staying.stays(then, now, correlation), np.full(len(value), np.nan)
+    revenue = stays * price * today
+    surplus = (staying.worth(value, then, now, correlation, slope) - cost * stays) * today
+    for at, origin in enumerate(state.get("moves", {}).get("origins", ())):
+        if not (rows := offer == origin).any():
+            continue
+        before, after = (np.tile(each, (rows.sum(), 1)) for each in (listed, listed * np.nan_to_num(changed, nan=1)))
+        before[:, origin], after[:, origin] = (base["price"] * today)[rows], (price * today)[rows]
+        own, drawn = now[rows], state["moves"]["draws"][0 if draw is None else draw + 1]
+        usual, dearer = (staying.stays(own - first_year * rise, own, correlation) for rise in (0, _RISE))
+        steepness = np.ptp(special.ndtri(np.clip([usual.mean(), dearer.mean()], 1e-9, 1 - 1e-9))) / _RISE
+        steepness *= np.sign(slope) * luck[rows]
+        held, keeping[rows] = moves.holdings(drawn, at, origin, before, after, steepness)
+        stays[rows], revenue[rows] = held.sum(axis=1), (held * after).sum(axis=1)
+        unchanged = staying.worth(value[rows], own, own, correlation, slope) - cost_now[rows] * usual
+        midway = (held + moves.holdings(drawn, at, origin, before, before, steepness)[0]) / 2
+        surplus[rows] = unchanged * today[rows] - (midway * (after - before)).sum(axis=1)
+    measures = dict(zip(MEASURES, (stays, stays * base["usage"], revenue, 0.0, surplus), strict=True))
     return pd.DataFrame(
-        measures | {"overage_revenue": 0.0, "consumer_surplus": surplus},
+        measures | {"offer": offer, "list_price": price * today, "keeping": keeping},
         pd.Index(base["customer_id"], name="customer_id"),
     )
+
+
+def _renewing(fit: Fit, scenario: Scenario, draw: int | None, every: int) -> pd.DataFrame:
+    packed, fees, sold_monthly = fit.state["renewals"], fees_of(fit), set(offers_of(fit)["plan_id"])
+    base = {name: np.array(values[::every]) for name, values in packed["base"].items()}
+    stays, revenue, surplus = np.zeros((3, len(base["kind"])))
+    for at, kind in enumerate(packed["kinds"]):
+        rows, plan_id = base["kind"] == at, kind["plan_id"]
+        price = base["price"][rows]
+        # As `rebill` has it: on a monthly plan they keep their ratio to its fee. Otherwise an older price is replaced.
+        scaled = price if plan_id in sold_monthly else base["offer_price"][rows]
+        fee = scenario.changes(plan_id).get("fee")
+        new = price if fee is None else scaled * fee / fees[plan_id]
+        stays[rows], gained = renewal_of(fit, at, draw).under(new / price)
+        revenue[rows], surplus[rows] = stays[rows] * new / kind["months"], gained * price / kind["months"]
+    usage = stays * np.mean(fit.state["base"]["usage"] or [0.0])
+    measures = dict(zip(MEASURES, (stays, usage, revenue, 0.0, surplus), strict=True))
+    return pd.DataFrame(measures, pd.Index(base["customer_id"], name="customer_id"))

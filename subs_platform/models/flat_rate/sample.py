@@ -154,6 +154,13 @@ def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | No
         raise CannotFit(Status.NOT_IDENTIFIED, reason, "Give them for every day, also where they are monthly or zero.")
     served_until = np.minimum(days_since(choices.get("served_until", choices["end_date"]), origin), stop)
     offers = read_offers(choices, customer, subscribed & (start <= today) & (today < served_until), data.plan_id)
+    price = choices["list_price"].to_numpy(float) * (offers.prices[0] / offers.prices)[offers.of_month]
+    if "first_plan_price" in choices:  # the price of a plan that was moved to depends on that choice
+        first = (
+            choices["first_plan_price"].to_numpy(float)
+            * (offers.prices[0] / offers.prices)[offers.of_customer[customer]]
+        )
+        price = np.where(first > 0, first, price)
     months = Months(
         customer.astype(np.int64),
         start,
@@ -161,7 +168,7 @@ def prepare(data: Data, options: Options, fitted_means: Mapping[str, float] | No
         served_until,
         (origin + start).astype("datetime64[M]").astype(np.int64),
         subscribed,
-        choices["list_price"].to_numpy(float) * (offers.prices[0] / offers.prices)[offers.of_customer[customer]],
+        price,
         np.asarray(choices.get("tenure", paid_before), float),
         age,
         is_over & (known >= _FEWEST_KNOWN_DAYS),

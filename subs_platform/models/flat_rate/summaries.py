@@ -28,6 +28,7 @@ class Answer:
     gain: Floats  # by segment: at the estimate's best price, as a share of today's revenue
     nonparametric: Floats
     base: list[float]
+    moves: dict[str, Any] | None
 
 
 def sources(specification: Specification, usage_strength: float) -> str:

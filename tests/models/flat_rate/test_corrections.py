@@ -67,8 +67,8 @@ def test_plans_and_currencies_are_studied_together_and_their_prices_identify_not
     teams = replace(data, choices=data.choices.query("plan_id == 'team'"))
     alone = predict(result, teams)
     assert alone["chance"].mean() == pytest.approx(alone["subscribed"].mean(), abs=0.005)
-    with pytest.raises(InputError, match="more than one plan_id"):
-        fit(replace(data, choices=data.choices.assign(plan_id=data.choices["start_date"].dt.year)))
+    with pytest.raises(InputError, match="more than one currency"):
+        fit(replace(data, choices=data.choices.assign(currency=data.choices["start_date"].dt.year)))
 
 
 def test_a_plan_that_responds_otherwise_makes_the_fit_weak():

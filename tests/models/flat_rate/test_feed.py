@@ -50,9 +50,39 @@ def test_list_prices_and_arms_count_and_coupons_do_not(load):
     assert choices(business, "list_price", "tested") == [8] * 6
 
 
-def test_annual_customers_are_left_out(load):
-    billing = "customer_id,start_date,price,cycle\na,2024-01-01,10,month\nb,2024-01-01,100,year"
-    assert choices(load(billing=billing, usage=USAGE), "list_price", "b") == []
+def test_longer_cycles_are_listed_apart_and_going_over_to_one_is_not_leaving(load):
+    billing = """
+        customer_id,start_date,end_date,price,cycle
+        a,2023-12-01,2024-02-01,10,month
+        a,2024-02-01,2024-05-01,27,quarter
+        a,2024-05-01,,10,month
+        b,2022-03-01,2024-03-01,100,year
+        c,2024-01-01,,100,year
+    """
+    business = load(billing=billing, usage=USAGE)
+    assert choices(business, ["start_date", "subscribed", "is_choice"]) == [
+        ["12-01", True, True], ["01-01", True, True], ["05-01", True, False], ["06-01", True, True],
+    ]  # fmt: skip
+    with business.feed("flat_rate") as feed:
+        loaded = feeding.load(feed)
+    cycles = loaded.data.data.long_cycles.astype({"renewed": float}).fillna(-1)
+    assert cycles[["customer_id", "cycle_months", "list_price", "renewed"]].to_numpy().tolist() == [
+        ["a", 3, 27, 1], ["b", 12, 100, 1], ["b", 12, 100, 0], ["c", 12, 100, -1],
+    ]  # fmt: skip
+    assert not loaded.notes
+
+
+def test_a_move_between_plans_is_one_choice_and_a_move_to_a_rare_plan_is_none(load):
+    others = "".join(f"{plan}{at},2024-01-01,,{plan}\n" for plan in "pq" for at in range(50))
+    billing = f"""customer_id,start_date,end_date,plan_id\n{others}a,2024-01-01,2024-02-10,p
+a,2024-02-10,2024-04-01,q
+b,2024-01-01,2024-03-01,p
+b,2024-03-01,,rare
+"""
+    business = load(billing=billing, usage=USAGE, plans="plan_id,fee\np,10\nq,16\nrare,90")
+    rows = choices(business, ["plan_id", "subscribed", "list_price", "first_plan_price"])
+    assert rows == [["p", True, 10, 10], *[["q", True, 16, 10]] * 2, *[["q", False, 16, 10]] * 3]
+    assert choices(business, "subscribed", "b") == [True, True]
 
 
 @pytest.mark.parametrize(
@@ -108,7 +138,7 @@ def test_files_give_the_librarys_answer_and_a_new_scenario_refits_nothing(load, 
     assert replayed == pytest.approx(2 * on_plan / (on_plan + 40))
     assert 0 < lower < modelled < upper < replayed
     gaps = business.rows("select scenario, reason from marts.scenario_gaps where model = 'flat_rate'")
-    assert gaps == [("cap", "It can change only the fee of the plan p.")]
+    assert gaps == [("cap", "It can change only the fee of the plan p or annual.")]
     report = (business.out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;raise" in report and "On “cap”" in report and "Revenue" in report
 
