@@ -8,8 +8,9 @@ opportunities. So their likelihood is tabulated over that ratio, with the bounda
 import numpy as np
 from scipy import sparse, special
 
-from subs_platform.estimation.arrays import Floats
+from subs_platform.estimation.arrays import Floats, kernel
 from subs_platform.models.bill_shock.censored import positive_mean, share_centre, share_mean
+from subs_platform.models.bill_shock.normal import exp
 from subs_platform.models.bill_shock.panel import Panel
 from subs_platform.models.bill_shock.parameters import Parameters
 
@@ -63,17 +64,36 @@ class Boundary:
     def table(self, p: Parameters) -> Floats:
         """The log-likelihood by customer and ratio."""
         if (key := p[-4:]) not in self._tables:
-            if len(self._tables) > 5:
+            if len(self._tables) > 16:
                 self._tables.clear()
             centres, sd = p.boundary_mean + p.boundary_sd * _NODES, p.off_peak_boundary_shock_sd
             peak = self.peak.log_likelihood(centres, p.boundary_shock_sd) - _NODES**2 / 2
             grid = np.linspace(-5 * sd, 1 + 3 * sd, 200)
             off_peak = self.off_peak.log_likelihood(grid, sd)
             position = (off_peak_centre(centres[:, None], np.exp(_LOG_RATIOS), p) - grid[0]) / (grid[1] - grid[0])
-            cell = np.clip(position.astype(int), 0, len(grid) - 2)
-            both = off_peak[:, cell] + (position - cell) * np.diff(off_peak)[:, cell] + peak[..., None]
-            self._tables[key] = special.logsumexp(both, axis=1)
+            self._tables[key] = _over_types(np.ascontiguousarray(peak.T), np.ascontiguousarray(off_peak.T), position)
         return self._tables[key]
+
+
+@kernel
+def _over_types(peak: Floats, off_peak: Floats, position: Floats) -> Floats:
+    """The log of the sum over boundary types, each with the off-peak row at its `position`. Customers come last."""
+    (nodes, ratios), customers = position.shape, peak.shape[1]
+    found, terms = np.empty((customers, ratios)), np.empty((nodes, customers))
+    for ratio in range(ratios):
+        top, total = np.full(customers, -np.inf), np.zeros(customers)
+        for node in range(nodes):
+            cell = min(max(int(position[node, ratio]), 0), len(off_peak) - 2)
+            part, low, high = position[node, ratio] - cell, off_peak[cell], off_peak[cell + 1]
+            for i in range(customers):
+                terms[node, i] = low[i] + part * (high[i] - low[i]) + peak[node, i]
+                top[i] = max(top[i], terms[node, i])
+        for node in range(nodes):
+            for i in range(customers):
+                total[i] += exp(terms[node, i] - top[i])
+        for i in range(customers):
+            found[i, ratio] = top[i] + np.log(total[i])
+    return found
 
 
 def read_ratio(table: Floats, ratio: Floats) -> Floats:

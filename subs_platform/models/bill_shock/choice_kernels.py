@@ -6,13 +6,13 @@ import numpy as np
 
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.models.bill_shock import histories as h
+from subs_platform.models.bill_shock.bound_kernels import STRIDE, Scratch, can_gather, gather, gathered_bounds
 from subs_platform.models.bill_shock.compiling import in_place, inlined
 from subs_platform.models.bill_shock.histories import Setting
-from subs_platform.models.bill_shock.lookup import FREE_OFF_PEAK, Tables, cost_at
-from subs_platform.models.bill_shock.normal import between, censored_mean, truncated
+from subs_platform.models.bill_shock.lookup import FREE_OFF_PEAK, Tables, along, cost_at, is_plain
+from subs_platform.models.bill_shock.normal import between, censored_mean, exp, truncated
 from subs_platform.models.bill_shock.parameters import Parameters
 
-_STRIDE = 2  # cells of the grid between the points at which plans are compared
 _MISTAKEN = 0.125  # the share of draws that take an active choice for a mistake, and so leave the signal free
 
 
@@ -26,7 +26,7 @@ def signal_bounds(
     compared, costs are taken as linear, so the bounds move continuously. Returns the number of ranges.
     """
     cost, terms, last = tables.cost, tables.terms, tables.cost.shape[3] - 1
-    steepest = _STRIDE * tables.free_worth * (tables.step + abs(line[1]))
+    steepest = STRIDE * tables.free_worth * (tables.step + abs(line[1]))
     gaps, count, cell, before = out[2], 0, 0, -2
     while True:
         off_peak = censored_mean(line[0] + line[1] * cell, line[2]) if line[2] else 0.0
@@ -50,7 +50,7 @@ def signal_bounds(
         if cell == last:
             return count
         # No plan's cost rises faster than the worth of free calls, so none can overtake within this stride.
-        before, cell = cell, min(cell + _STRIDE * max(int(min(abs(least) / steepest, last)), 1), last)
+        before, cell = cell, min(cell + STRIDE * max(int(min(abs(least) / steepest, last)), 1), last)
 
 
 @inlined
@@ -73,6 +73,7 @@ def draw_signals(
     p: Parameters,
     s: Setting,
     ours: Ints,
+    choices: int,
     level: int,
     is_active: bool,
     unknown_sd: float,
@@ -80,6 +81,7 @@ def draw_signals(
     across: Floats,
     uniforms: Floats,
     bounds: Floats,
+    work: Scratch,
 ) -> None:
     """Draw the signal as `aim_signals` has set, and within its bounds if a plan was taken (equation 36).
 
@@ -91,13 +93,14 @@ def draw_signals(
     if is_active:
         for entry in ours:
             depends_on_type |= tables.terms[entry, FREE_OFF_PEAK] == 0
-    is_solved = False
+    is_solved, is_gathered = False, is_active and depends_on_type and can_gather(tables.terms, ours)
+    place, last = gather(tables, ours, choices, level, work) if is_gathered else 0, tables.cost.shape[3] - 1
     for d in range(paths.shape[1]):
         expected, spread = paths[h.SIGNAL, d], paths[h.SPREAD, d]
-        sd, along, aside = max(pull * spread, 1e-6 * tables.step), spread, 0.0
+        sd, ahead, aside = max(pull * spread, 1e-6 * tables.step), spread, 0.0
         if unknown_sd:
             sd = math.sqrt(unknown_sd**2 + sd**2)
-            along, aside = spread * spread * pull / sd, spread * unknown_sd / sd
+            ahead, aside = spread * spread * pull / sd, spread * unknown_sd / sd
         centre, signal, z = paths[h.ESTIMATE, d] + pull * expected, expected + aside * across[d], normals[d]
         position = (centre - tables.low) * per_step
         if is_active and uniforms[d] < _MISTAKEN:
@@ -105,14 +108,17 @@ def draw_signals(
             paths[h.FACTOR, d] *= max(p.mistakes, 1e-6) / len(ours) / _MISTAKEN
         elif is_active:
             if depends_on_type or not is_solved:
-                slope = s.off_peak_signal * along * tables.step / sd
+                slope = s.off_peak_signal * ahead * tables.step / sd
                 at_zero = paths[h.OFF_PEAK_TYPE, d] + s.off_peak_signal * signal - slope * position
                 line = (at_zero, slope, s.off_peak_noise_sd) if s.bands and depends_on_type else (0.0, 0.0, 0.0)
                 shares = (paths[h.SHARE, d], paths[h.OFF_PEAK_SHARE, d])
-                count, is_solved = signal_bounds(tables, ours, level, line, shares, bounds), True
+                if is_gathered:
+                    count = gathered_bounds(tables.terms, ours, last, place, line, shares, work, bounds)
+                else:
+                    count, is_solved = signal_bounds(tables, ours, level, line, shares, bounds), True
             z, mass = _agreeing(bounds, count, position, sd / tables.step, (uniforms[d] - _MISTAKEN) / (1 - _MISTAKEN))
             paths[h.FACTOR, d] *= (1 - p.mistakes) * mass / (1 - _MISTAKEN)
-        signal += along * z
+        signal += ahead * z
         paths[h.SIGNAL, d], paths[h.POSITION, d] = signal, position + z * sd * per_step
         paths[h.ESTIMATE, d] = centre + sd * z - pull * signal
         paths[h.LOG_WEIGHT, d] += 0.5 * ((signal - expected) / spread) ** 2  # undo this proposal's density
@@ -125,6 +131,11 @@ def draw_signals(
 @in_place
 def _least_cost(paths: Floats, tables: Tables, entry: int, level: int, least: Floats) -> None:
     cost, terms = tables.cost, tables.terms
+    if is_plain(terms, entry):
+        row, positions = cost[entry, level, 0], paths[h.POSITION]
+        for d in range(len(least)):
+            least[d] = min(least[d], along(row, positions[d]))
+        return
     for d in range(len(least)):
         shares = paths[h.SHARE, d], paths[h.OFF_PEAK_SHARE, d]
         value = cost_at(cost, terms, entry, level, paths[h.POSITION, d], paths[h.OFF_PEAK, d], shares[0], shares[1])
@@ -133,7 +144,7 @@ def _least_cost(paths: Floats, tables: Tables, entry: int, level: int, least: Fl
 
 @inlined
 def odds(advantage: float) -> float:
-    return math.exp(min(advantage, 50.0)) if advantage > -25 else 0.0
+    return exp(advantage) if advantage > -25 else 0.0
 
 
 @in_place
@@ -161,8 +172,9 @@ def weigh_choice(
     if s.leaving:
         for d in range(len(own)):
             peak = censored_mean(tables.low + tables.step * paths[h.POSITION, d], perceived_sd)
-            cost = tables.free_worth * (peak + paths[h.OFF_PEAK, d]) - p.outside_value
-            outside[d] = 1 + odds(p.logit_weight * (min(own[d], other[d]) - cost))
+            outside[d] = tables.free_worth * (peak + paths[h.OFF_PEAK, d]) - p.outside_value
+        for d in range(len(own)):  # apart from the tables' reads, it runs several draws at a time
+            outside[d] = 1 + odds(p.logit_weight * (min(own[d], other[d]) - outside[d]))
         for slot in range(len(rivals)):
             if slot == 0 or firm[slot] != firm[slot - 1]:
                 rival.fill(np.inf)

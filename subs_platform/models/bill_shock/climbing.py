@@ -12,11 +12,12 @@ from subs_platform.models.bill_shock.parameters import NAMES, Parameters, Space
 _STEP = 1e-5
 _REACH = 0.7  # the longest move of a coordinate in one step
 _MEMORY = 6
+_LAST_STEP = 0.5  # a step that promises and gains less moves no estimate by a standard error
 
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """`gain` is what one more step promised. `noise` is half the gap between the scores of the draws' two halves."""
+    """`gain` is what the last step promised. `noise` is half the gap between the scores of the draws' two halves."""
 
     parameters: Parameters
     value: float
@@ -83,6 +84,8 @@ def climb(likelihood: Likelihood, space: Space, start: Parameters, tolerance: fl
         found, best = _search(likelihood, space, at, move, value, gradient @ move)
         if best <= value and not pairs:
             break
+        if gain / 2 < best - value and max(gain, best - value) < _LAST_STEP:  # new scores would be dear and alike
+            return Peak(space.parameters(found), best, gain, scores, noise)
         last, at = (at, gradient), found
         if best <= value or best - value > 30:  # far from the peak, old proposals and curvature mislead
             pairs, last = [], None

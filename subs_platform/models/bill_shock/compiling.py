@@ -15,6 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def in_place(function: _Function) -> _Function:
     compiled: Any = kernel(function)
     compiled.targetoptions["_nrt"] = False
+    compiled.targetoptions["fastmath"] = {*compiled.targetoptions["fastmath"], "arcp"}  # divide once for a loop
     return compiled
 
 

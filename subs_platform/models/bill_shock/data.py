@@ -23,6 +23,7 @@ class Data:
         - `left_on`, in a customer's last row: the day on which they left. Without it they are in today's base,
           unless `is_censored`.
         - `prior_months`, in a customer's first row: the months for which they had subscribed before it.
+        - `test_arm`. A plan that only one arm holds, and to which its customers were moved, is a test of its terms.
         - the parts of usage in `PARTS`. Those `unknown` may be in or out of the network. Those near the
           `boundary` are out-of-network calls within an hour of the peak's end, on either side of it.
         - `first_half_usage` and `second_half_usage`, at peak, for the test of inattention.
@@ -59,6 +60,7 @@ class Options(ModelOptions):
     price_sensitivity_range: tuple[PositiveFloat, PositiveFloat] | None = Field(
         None,
         description="Your 95% range for it, used if no calls near the peak's end show it. "
+        "A change or test of the overage price updates it. "
         "Default: 0.3 to 1.5 over the mean overage price.",
     )
 

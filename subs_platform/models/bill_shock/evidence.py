@@ -19,7 +19,7 @@ from subs_platform.models.bill_shock.uncertainty import UNKNOWN, Uncertainty
 Doubt = tuple[str, str]
 _FEWEST_CUSTOMERS, _FEWEST_SWITCHES = 50, 5
 _MAIN = {"overconfidence": 0.25, "price_sensitivity": 0.25, "consideration": 0.3}  # the largest relative errors
-_SURE = 4.0  # standard errors
+_SURE, _CONFLICT = 4.0, 3.3  # standard errors
 # How far a prediction may be from what was observed, as a share of the larger.
 _CLOSE = {"usage": 0.1, "usage_growth": 0.1, "switching": 0.35}
 _CLOSE |= dict.fromkeys(("overage_revenue", "overage_frequency", "near_allowance", "monthly_swing"), 0.2)
@@ -116,6 +116,9 @@ def doubts(spread: Uncertainty, fit: pd.DataFrame, attention: pd.DataFrame) -> I
         raise CannotFit(Status.NOT_IDENTIFIED, "These choices say almost nothing about overconfidence.", _MORE_DATA)
     if spread.belief:  # its doubt is in the intervals
         del errors["price_sensitivity"]
+        if spread.belief.conflict > _CONFLICT:
+            reason = "Usage did not follow the change of terms as the prior on price sensitivity would have it."
+            yield reason, "Widen price_sensitivity_range, and check whom the new terms reached."
     if "price_sensitivity" in errors and not boundary_tells(fit):
         reason = "Without enough calls near the peak's end, price sensitivity rests on the assumed shape of tastes."
         yield reason, f"{_FIX_SENSITIVITY}, or give band and near_boundary in usage."

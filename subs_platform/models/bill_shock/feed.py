@@ -15,13 +15,15 @@ _ASSUMED_MONTHS = 12  # of experience, for an opening balance of unknown tenure
 
 def load(feed: Feed[bill_shock.Options]) -> Loaded[bill_shock.Data]:
     con, store, scope = feed.con, feed.store, feed.scope
-    store.show(con, CYCLES, SPELLS, USAGE_DAYS, *(CLEAN[name] for name in ("usage", "billing")))
+    store.show(con, CYCLES, SPELLS, USAGE_DAYS, *(CLEAN[name] for name in ("usage", "billing", "customers")))
     show_tariffs(con, store)
     if not value(
         con, "select count(*) from tariffs where provider is null and isfinite(allowance) and overage_price > 0"
     ):
         raise CannotFit(Status.SKIPPED, "No plan charges for usage.", "It applies only to plans with overage.")
     set_variables(con, assumed_months=_ASSUMED_MONTHS)
+    arm = "test_arm" if "test_arm" in con.sql("from clean.customers").columns else "null"
+    con.execute(f"create or replace temp view arms as select customer_id, {arm}::varchar as arm from clean.customers")
     con.execute(EXCLUSIONS + beside(__file__))
     cycles = con.execute("from bill_shock_cycles").df()
     plans = con.execute("select * exclude (rates) from tariffs").df()

@@ -72,10 +72,11 @@ parts as (
 )
 select
     customer_id, cycle_start, plan_id, plan_version, left_on, is_censored, prior_months,
+    coalesce(test_arm, arm) as test_arm,
     if(is_whole, usage, null) as usage,
     off_peak_usage, in_network_usage, off_peak_in_network_usage,
     parts.* exclude (month_id)
-from bill_shock_months left join parts using (month_id)
+from bill_shock_months left join parts using (month_id) left join arms using (customer_id)
 order by month_id;
 
 -- The share of months whose price is not the plan's fee, by which the model has customers choose.

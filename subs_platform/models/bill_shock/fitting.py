@@ -16,6 +16,7 @@ from subs_platform.models.bill_shock import (
     evidence,
     inattention,
     outlook,
+    repricing,
     sensitivity,
     switches,
 )
@@ -43,7 +44,16 @@ def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map =
         return replace(stop.as_fit(NAME), tables=tables)  # evidence that needs no model still stands
 
 
-def _estimate(sample: Panel, options: Options, seed: int, map: Map) -> tuple[Estimate, pd.DataFrame, Belief | None]:
+def _belief(found: Estimate, panel: Panel, options: Options, seed: int, map: Map) -> Belief:
+    error = Uncertainty.of(found, curvature.expected(found)).errors[sensitivity.NAME]
+    belief = Belief.stated(options.price_sensitivity_range, panel.units.price)
+    belief = belief.updated(found.parameters.price_sensitivity, error)
+    response = repricing.measure(replace(panel, structure=found.panel.structure), found.parameters, seed, map)
+    return belief.after(response) if response else belief
+
+
+def _estimate(panel: Panel, options: Options, seed: int, map: Map) -> tuple[Estimate, pd.DataFrame, Belief | None]:
+    sample = panel.sample(options.sample, seed)
     found = estimation.rough(sample, options.fixed, seed, map)
     if evidence.boundary_disagrees(compared := calibration.compare(found, seed)) and sample.structure.boundary:
         # The assumed shape of calls near the boundary may be at fault. Their totals still test the result.
@@ -54,9 +64,7 @@ def _estimate(sample: Panel, options: Options, seed: int, map: Map) -> tuple[Est
     evidence.require_description(found, compared)
     belief, held = None, {}
     if sensitivity.NAME not in options.fixed and not evidence.boundary_tells(compared):
-        error = Uncertainty.of(found, curvature.expected(found)).errors[sensitivity.NAME]
-        belief = Belief.stated(options.price_sensitivity_range, sample.units.price)
-        belief = belief.updated(found.parameters.price_sensitivity, error)
+        belief = _belief(found, panel, options, seed, map)
         held = {sensitivity.NAME: belief.median}
         found = estimation.moved(found, held, options.fixed)
     for draws in estimation.stages(options.draws):
@@ -80,7 +88,7 @@ def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFr
     evidence.require_variation(panel, options.fixed)
     estimation.compile_kernels(panel)
     started = time.perf_counter()
-    found, tables["bill_shock_fit"], belief = _estimate(panel.sample(options.sample, seed), options, seed, map)
+    found, tables["bill_shock_fit"], belief = _estimate(panel, options, seed, map)
     seconds, spread = time.perf_counter() - started, _uncertainty(found, belief, options, seed)
     doubts = [
         *data.doubts,
@@ -95,8 +103,9 @@ def _fit(panel: Panel, data: Data, options: Options, tables: dict[str, pd.DataFr
     source = "is fixed" if sensitivity.NAME in options.fixed else "agrees with the jump in calls at the peak's end"
     notes = tuple(evidence.notes(panel, found))
     if belief:
-        source = f"rests mostly on a prior ({belief})"
-        notes += (f"Price sensitivity {source}, whose doubt is in the intervals. Set price_sensitivity_range.",)
+        source = f"{belief.source} ({belief})"
+        remedy = " Set price_sensitivity_range." * ("prior" in belief.source)
+        notes += (f"Price sensitivity {source}, whose doubt is in the intervals.{remedy}",)
     reason = (
         f"Identified by {panel.counts['choices']:,} plan choices, {panel.counts['switches']:,} of them switches. "
         f"Price sensitivity {source}, and it passed its tests."

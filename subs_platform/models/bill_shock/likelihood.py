@@ -19,7 +19,7 @@ from subs_platform.models.bill_shock.proposals import Proposal, kinds, populatio
 _BLOCK = 20_000  # customers times draws in a task
 _BLUR = 0.02  # of a typical fee
 # Given the types, these change nothing along a path.
-_OF_TYPES_ONLY = dict.fromkeys(
+OF_TYPES_ONLY = dict.fromkeys(
     (*BOUNDARY, "in_network_mean", "in_network_sd", "off_peak_in_network_mean", "off_peak_in_network_sd"), 0.0
 )
 
@@ -69,7 +69,7 @@ class Likelihood:
 
     def paths(self, p: Parameters) -> Floats:
         """By customer and draw: the log-likelihood given the types, and the estimate of their type at the end."""
-        key = p.with_values(_OF_TYPES_ONLY)
+        key = p.with_values(OF_TYPES_ONLY)
         if self._paths is None or self._paths[0] != key:
             tables = lookup.build(self.entries, p, self.panel.grid)
             task = partial(self._block, tables, p, setting(p, self.panel))

@@ -21,7 +21,7 @@ from subs_platform.models.bill_shock.thresholds import TAIL, surplus, tabulate, 
 TENURES = np.array([0.0, 1, 2, 3, 4, 6, 9, 14, 24, 48])
 _SHARES = np.linspace(0, 1, 6)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
-FEE, ALLOWANCE, PRICE, FREE_OFF_PEAK, FREE_IN_NETWORK, POOLED, OFF_PEAK_RATE, OFF_PEAK_WAIVED = range(8)
+FEE, ALLOWANCE, PRICE, FREE_OFF_PEAK, FREE_IN_NETWORK, POOLED, OFF_PEAK_RATE, OFF_PEAK_WAIVED, BY_SHARE = range(9)
 
 Entry = tuple[Offer, ...]  # one plan, or those of a rival from which a customer would take the best
 
@@ -58,12 +58,13 @@ def entries(menu: Sequence[Offer]) -> list[Entry]:
 def build(listed: Sequence[Entry], p: Parameters, grid: Grid, alerts: bool = False) -> Tables:
     by_share = p.in_network_belief > 0 and any(offer.free_in_network for entry in listed for offer in entry)
     cost = np.full((len(listed), len(TENURES), len(_SHARES) if by_share else 1, grid.size), np.inf)
-    served, terms = np.empty_like(cost), np.empty((len(listed), 8))
+    served, terms = np.empty_like(cost), np.empty((len(listed), 9))
     free, peak_sd = worth(1.0, p.price_sensitivity, TAIL), p.perceived_sd(TENURES)
     # One allowance for both bands, which the paper lacks: their sum is taken as one censored normal.
     shared = p.shock_correlation * p.overconfidence * p.noise_sd**2 / p.shock_sd * p.off_peak_shock_sd
     sds = (tuple(peak_sd), tuple(np.sqrt(peak_sd**2 + 2 * shared + p.off_peak_noise_sd**2)))
     for index, entry in enumerate(listed):
+        varies = by_share and any(offer.free_in_network for offer in entry)
         for offer in entry:
             waived = p.in_network_belief * offer.free_in_network
             network = (waived, p.in_network_shock_sd) if waived else None
@@ -71,7 +72,7 @@ def build(listed: Sequence[Entry], p: Parameters, grid: Grid, alerts: bool = Fal
             np.minimum(cost[index], loss + offer.fee, out=cost[index])
             is_linear = not offer.free_off_peak and not offer.is_pooled
             rate = free - surplus(offer.price, p.price_sensitivity, TAIL) if is_linear else 0.0
-            terms[index] = *offer, offer.is_pooled / grid.step, rate, rate * waived
+            terms[index] = *offer, offer.is_pooled / grid.step, rate, rate * waived, varies
     return Tables(cost, served, terms, grid.low, grid.step, free)
 
 
@@ -95,16 +96,31 @@ def _solve(
 
 
 @inlined
-def read(table: Floats, entry: int, level: int, share: float, position: float) -> float:
+def is_plain(terms: Floats, entry: int) -> bool:
+    """Whether its cost and share served follow from the belief alone, so that one row of a table has them."""
+    return terms[entry, BY_SHARE] == 0 and terms[entry, OFF_PEAK_RATE] == 0 and terms[entry, POOLED] == 0
+
+
+@inlined
+def along(row: Floats, position: float) -> float:
+    """As `read`, on one row."""
+    position = position if position > 0 else 0.0
+    cell = np.uint64(int(min(position, len(row) - 2.0)))
+    return row[cell] + (position - np.int64(cell)) * (row[cell + np.uint64(1)] - row[cell])
+
+
+@inlined
+def read(table: Floats, entry: int, level: int, share: float, position: float, by_share: float) -> float:
     """Linear interpolation, continued in a straight line above the grid."""
-    position, rows = position if position > 0 else 0.0, table.shape[2] - 1
+    position, rows = position if position > 0 else 0.0, table.shape[2] - 1 if by_share else 0
     # Unsigned indices spare the test for counting from the end.
-    j, k, cell = np.uint64(entry), np.uint64(level), np.uint64(min(position, table.shape[3] - 2.0))
-    part, after, row = position - cell, cell + np.uint64(1), np.uint64(max(min(share * rows, rows - 1.0), 0.0))
+    whole, below = int(min(position, table.shape[3] - 2.0)), int(max(min(share * rows, rows - 1.0), 0.0))
+    j, k, cell, row = np.uint64(entry), np.uint64(level), np.uint64(whole), np.uint64(below)
+    part, after = position - whole, cell + np.uint64(1)
     value = table[j, k, row, cell] * (1 - part) + table[j, k, row, after] * part
     if rows:
         up = row + np.uint64(1)
-        value += (share * rows - row) * (table[j, k, up, cell] * (1 - part) + table[j, k, up, after] * part - value)
+        value += (share * rows - below) * (table[j, k, up, cell] * (1 - part) + table[j, k, up, after] * part - value)
     return value
 
 
@@ -120,7 +136,7 @@ def cost_at(
     off_share: float,
 ) -> float:
     """`off_peak` is the expected off-peak opportunities, and the shares are the mean ones in the network."""
-    value = read(cost, entry, level, share, position + terms[entry, POOLED] * off_peak)
+    value = read(cost, entry, level, share, position + terms[entry, POOLED] * off_peak, terms[entry, BY_SHARE])
     return value + off_peak * (terms[entry, OFF_PEAK_RATE] - terms[entry, OFF_PEAK_WAIVED] * off_share)
 
 
@@ -128,4 +144,5 @@ def cost_at(
 def served_at(
     served: Floats, terms: Floats, entry: int, level: int, position: float, off_peak: float, share: float
 ) -> float:
-    return read(served, entry, level, share, min(position + terms[entry, POOLED] * off_peak, served.shape[3] - 1.0))
+    position = min(position + terms[entry, POOLED] * off_peak, served.shape[3] - 1.0)
+    return read(served, entry, level, share, position, terms[entry, BY_SHARE])

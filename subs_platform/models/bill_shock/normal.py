@@ -13,6 +13,17 @@ _POSITIVE_PART = _AT * special.ndtr(_AT) + stats.norm.pdf(_AT)
 
 
 @inlined
+def exp(x: float) -> float:
+    """Held at 50, with a relative error under 1e-7 from -40. Unlike the library's, it lets a loop be vectorised."""
+    x = min(max(x, -128.0), 50.0) * (1 / 256)
+    y = 1 / 120 + x * (1 / 720 + x * (1 / 5040))
+    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * y))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@inlined
 def density(x: float) -> float:
     return 0.3989422804014327 * math.exp(-0.5 * x * x)
 

@@ -10,6 +10,7 @@ from scipy import stats
 from subs_platform.errors import InputError
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.estimation.result import CannotFit, Status
+from subs_platform.models.bill_shock import arms
 from subs_platform.models.bill_shock import histories as h
 from subs_platform.models.bill_shock.data import PARTS, Data
 from subs_platform.models.bill_shock.lookup import Grid
@@ -84,6 +85,9 @@ class Panel:
 def prepare(data: Data, structure: Structure | None = None) -> Panel:
     catalogue = Catalogue.of(data.plans)
     rows = _with_versions(_sorted(data.cycles), catalogue)
+    tested = arms.tested_plans(rows)
+    catalogue = arms.off_sale(catalogue, tested)
+    rows["family"] = rows["plan_id"].astype(object).replace(tested)
     today, everyone = int(rows["day"].max()) if len(rows) else 0, rows["customer_id"].nunique()
     today = int(days(pd.Series([data.as_of]), today)[0])
     rows = _expressible(rows, catalogue)
@@ -206,6 +210,8 @@ def _with_events(rows: pd.DataFrame, offers: list[Offer], periods: list[Period])
     is_switch = (rows["plan_id"] != rows["plan_before"]) & (rows["offer"] != rows["before"])
     conditions = [rows["is_first"] & (rows["tenure"] > 0), rows["is_first"], rows["is_exit"], is_switch]
     event = np.select(conditions, [h.UNSEEN, h.JOINS, h.LEAVES, h.SWITCHES], h.STAYS)
+    is_tested = rows["family"] != rows["plan_id"]
+    event[is_tested | (is_tested.shift(fill_value=False) & ~rows["is_first"])] = h.UNSEEN  # their menu is not known
     counts = {"switches": int((event == h.SWITCHES).sum()), "unavailable": 0, "dominated": 0}
     active = np.flatnonzero((event == h.JOINS) | (event == h.SWITCHES))
     for (period, offer), at in rows.iloc[active].groupby(["period", "offer"]).indices.items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from subs_platform.estimation.arrays import Floats, Ints, kernel
 from subs_platform.models.bill_shock import histories as h
+from subs_platform.models.bill_shock.bound_kernels import scratch
 from subs_platform.models.bill_shock.choice_kernels import draw_signals, weigh_choice
 from subs_platform.models.bill_shock.compiling import in_place
 from subs_platform.models.bill_shock.histories import ChoiceSets, Histories, Setting
@@ -58,7 +59,7 @@ def weigh_paths(
     """For the customers from `first` on: each draw's log-likelihood given its types, and the estimate it ends with."""
     draws = types.shape[2]
     found, paths, work = np.empty((2, len(types), draws)), np.empty((h.FIELDS, draws)), np.empty((5, draws))
-    bounds = np.zeros((3, max(sets.ours.shape[1], 4)))
+    bounds, rows = np.zeros((3, max(sets.ours.shape[1], 4))), scratch(tables, sets.ours.shape[1])
     for index in range(len(types)):
         start, stop, pool = (
             data.start[first + index],
@@ -76,7 +77,9 @@ def weigh_paths(
             )
             is_active = event == h.JOINS or event == h.SWITCHES
             aim_signals(paths, tables, p, entry, level, usage[0], inside[0, 0], row == start, z[at + 1], u[at + 1])
-            draw_signals(paths, tables, p, s, ours, level, is_active, unknown_sd, z[at], z[TYPES], u[at], bounds)
+            draw_signals(
+                paths, tables, p, s, ours, choices, level, is_active, unknown_sd, z[at], z[TYPES], u[at], bounds, rows
+            )
             if event >= h.STAYS:
                 rivals, firm = _listed(sets.rivals[choices]), sets.firm[choices]
                 weigh_choice(paths, tables, p, s, ours, rivals, firm, level, perceived_sds[level], event, work)

@@ -67,6 +67,10 @@ def _band(
     else:
         taste, jacobian = usage / share, 1 / share
         low, high = least / usage, (least if is_free else most) / usage
+    if least >= usage:  # a quotient may miss 1 by a rounding, and a share of 1 is censored
+        low = 1.0
+    if (least if is_free else most) >= usage:
+        high = 1.0
     if sd == 0:
         return taste, jacobian, 0.0
     if low == high and 0 < low < 1:

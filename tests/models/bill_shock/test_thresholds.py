@@ -74,4 +74,4 @@ def test_free_network_calls_are_tabulated_as_the_customer_believes_them():
     sd, weights = p.perceived_sd(lookup.TENURES)[2], np.full(500, 1 / 500)
     loss = respond(455.0, sd, 1 - 0.7 * shares, weights, 300.0, 0.4, p.price_sensitivity, TAIL, False, 0.0)[1]
     assert loss > 2
-    assert lookup.read(tables.cost, 0, 2, shares.mean(), 75.5) - 40 == pytest.approx(loss, rel=0.03)
+    assert lookup.read(tables.cost, 0, 2, shares.mean(), 75.5, 1.0) - 40 == pytest.approx(loss, rel=0.03)
