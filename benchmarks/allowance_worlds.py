@@ -149,7 +149,7 @@ class Market:
         return np.log(high / low) / np.log(1.001 / 0.999)
 
 
-def _types(shape, rng, count):
+def drawn_types(shape, rng, count):
     table = PAPER if shape == "paper" else rng.uniform([0.8, 0.35, 0.7, 1, 0.3, 1], [1.3, 0.85, 3, 10, 0.7, 3], (8, 6))
     rows = rng.choice(len(table), count, p=table[:, 5] / table[:, 5].sum())
     if shape == "sharp":
@@ -163,7 +163,7 @@ def _types(shape, rng, count):
 def market(shape, seed, subscribers=3000, *, variants=400, has_rival=False, choice_noise=0.0, responds=True):
     """One cycle of "paper", "smooth" or "sharp" types. The rival is not in the data. `choice_noise` is in money."""
     rng = np.random.default_rng([seed, 17])
-    types, rows = _types(shape, rng, variants)
+    types, rows = drawn_types(shape, rng, variants)
     world = Market(types, PLANS + (RIVAL,) * has_rival, responds, rng.choice(rows, 20 * subscribers))
     world.liking = choice_noise * rng.gumbel(size=(len(world.kind), len(world.plans) + 1))
     world.liking[rng.random(len(world.kind)) >= 0.3 * (shape != "sharp"), 4] = -np.inf  # never had the legacy plan

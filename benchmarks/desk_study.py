@@ -1,98 +1,104 @@
 """The desk's advice against five years of the truth, beside simple rules.
 
-python -m benchmarks.desk_study tiers|flat|allowances|quotas FIRST_SEED COUNT FOLDER
-Businesses that FOLDER holds are not run again.
+python -m benchmarks.desk_study FOLDER FIRST_SEED tiers=60 flat=36 allowances=24 quotas=12 shocks=24
+FOLDER keeps each business's fit (.pickle) and verdict (.json). Delete the verdicts to judge the same fits again.
 """
 
 import json
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.desk_worlds import KINDS
-from benchmarks.price_study import fitted
-from subs_platform.pricing import Pricing, recommend
-from subs_platform.tariffs import Scenario
+from benchmarks.desk_cases import ASKED, case
+from benchmarks.desk_worlds import KINDS, LIMITS, is_broken
+from subs_platform.estimation.bootstrap import interval
+from subs_platform.pricing import recommend
+from subs_platform.pricing.sketching import Sketch
 
-FACTORS = np.array([0.8, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2])
+_RANGE = ["change", "change_lower", "change_upper"]
 
 
-def judge(kind, seed, folder):
-    simulate, model, term, settings = KINDS[kind]
-    business = simulate(seed)
-    desk = fitted(business, folder / (str(seed) if kind == "tiers" else f"{kind}-{seed}"), model, settings)[1]
-    prices = business.fees
-    # The truth cannot price an older plan apart from its successor, so those stay as they are unless that moves.
-    spans = {name: (0.8, 1.2) if name in prices else (1, 1) for name in desk.menu}
-    bounds = {name: {term: [end * getattr(desk.menu[name], term) for end in span]} for name, span in spans.items()}
-    limits = {"bounds": bounds, "max_bill_increase": None if term == "fee" else 1}
-    desk = replace(desk, pricing=Pricing(levers=[term], horizon_months=60, **limits))
+def judge(studied):
+    desk, business, gains, term = studied.desk, studied.business, studied.gains, KINDS[studied.kind].term
     started = time.process_time()
-    advice, seconds = recommend(desk), time.process_time() - started
-
-    usual = business.long_run({})
-    gains = [business.long_run({name: factor * price for name, price in prices.items()}) - usual for factor in FACTORS]
+    with mock.patch.object(Sketch, "curve"):  # the report's chart
+        advice = recommend(desk)
+    seconds = time.process_time() - started
     chosen = {change.plan_id: change.terms[term] for change in (advice.scenario.plans if advice.scenario else ())}
-    earned = business.long_run(chosen) - usual if chosen else 0.0
-    factor = (0.9, 1.1)[seed % 2]
-    family = getattr(business, "current_plan", {name: name for name in prices})
-    plans = [{"plan_id": name, term: factor * prices[now]} for name, now in family.items() if name in desk.menu]
+    earned = business.long_run(chosen) / studied.usual - 1 if chosen else 0.0
     money = desk.base.groupby("plan_id")["price"].sum()
-    return _asked(desk, Scenario(name="asked", plans=plans), usual) | {
-        "kind": kind,
-        "broken": getattr(business, "broken", ""),
+    move = sum(money.get(name, 0) * np.log(new / business.fees[name]) for name, new in chosen.items()) / money.sum()
+    return {
+        "model": KINDS[studied.kind].model,
+        "seed": studied.seed,
+        "assumptions": "broken" if is_broken(studied.seed) else "met",
         "decision": advice.decision,
-        "way": float(np.sign(sum(money.get(name, 0) * np.log(new / prices[name]) for name, new in chosen.items()))),
-        "earned": earned / usual,
-        "best": max(*gains, earned) / usual,
-        "best_factor": float(FACTORS[np.argmax(gains)]),
-        "always_raise": gains[-1] / usual,
-        "truth": gains[list(FACTORS).index(factor)] / usual,
+        "reason": advice.reason,
+        "move": move,
+        "earned": earned,
+        "best": max(*gains.values(), earned),
+        "best_factor": max(gains, key=gains.get),
+        "always raise": gains[LIMITS[1]],
+        "never change": gains[1.0],
+        "elasticity -0.5": gains[max(gains, key=lambda factor: factor * factor**-0.5)],
+        "intervals": [each for factor in ASKED if (each := _asked(studied, factor))],
         "seconds": seconds,
     }
 
 
-def _asked(desk, scenario, usual):
-    """The change in revenue and its interval, as shares. With no forecast, it is that of today's customers."""
-    tables, columns = desk.answer(scenario).tables, ["change", "change_lower", "change_upper"]
-    if "company_value" in tables:
-        return (tables["company_value"].query("measure == 'revenue'").iloc[0][columns].astype(float) / usual).to_dict()
-    rows = tables["scenario_results"].query("measure == 'revenue' and model == 'recommended'")
-    return rows[columns].div(rows["estimate"] - rows["change"], axis=0).mean().to_dict()
+def _asked(studied, factor):
+    """The true change in five years' revenue, and the desk's with its interval, as shares. None if it has none."""
+    if not (predicted := studied.predicted(factor)):
+        return None
+    estimate, draws = predicted[0][0], predicted[0][1:]
+    figures = map(float, (estimate, *interval(estimate, draws)))
+    return dict(zip(_RANGE, figures, strict=True)) | {"factor": factor, "truth": studied.gains[factor]}
 
 
 def summary(rows):
-    """With an elasticity of -0.5 for all, revenue rises with the fee, so that rule is the same as always raising."""
-    answered = rows.dropna(subset="change_lower")
-    best_way = np.sign(rows["best_factor"] - 1)
-    return pd.Series(
-        {
-            "businesses": len(rows),
-            "best is a cut": (best_way < 0).sum(),
-            "best is no change": (best_way == 0).sum(),
-            "best is at a limit": rows["best_factor"].isin(FACTORS[[0, -1]]).sum(),
-            "advised a change": (rows["decision"] == "change").sum(),
-            "share of best": rows["earned"].sum() / rows["best"].sum(),
-            "lost money": (rows["earned"] < 0).sum(),
-            "wrong way": ((rows["way"] * best_way < 0) & (rows["earned"] < 0)).sum(),
-            "always raise: share": rows["always_raise"].sum() / rows["best"].sum(),
-            "always raise: lost": (rows["always_raise"] < 0).sum(),
-            "intervals": len(answered),
-            "covered": answered["truth"].between(answered["change_lower"], answered["change_upper"]).mean(),
-            "longest search, CPU s": rows["seconds"].max(),
-        }
-    )
+    asked = pd.DataFrame([each for own in rows["intervals"] for each in own], columns=[*_RANGE, "truth"], dtype=float)
+    best_way, is_at_limit = np.sign(rows["best_factor"] - 1), rows["best_factor"].isin(LIMITS)
+    figures = {
+        "businesses": len(rows),
+        "best is a cut": (best_way < 0).sum(),
+        "best is no change": (best_way == 0).sum(),
+        "best is a rise inside the limits": ((best_way > 0) & ~is_at_limit).sum(),
+        "best is at a limit": is_at_limit.sum(),
+        "mean best gain": rows["best"].mean(),
+        "cannot tell": (rows["decision"] == "cannot_tell").sum(),
+        "advised a change": (rows["decision"] == "change").sum(),
+        "share of best": rows["earned"].sum() / rows["best"].sum(),
+        "lost money": (rows["earned"] < 0).sum(),
+        "worst": rows["earned"].min(),
+        "wrong way": (rows["move"] * best_way < 0).sum(),
+        "wrong way, at a loss": ((rows["move"] * best_way < 0) & (rows["earned"] < 0)).sum(),
+        "intervals": len(asked),
+        "covered": asked["truth"].between(asked["change_lower"], asked["change_upper"]).mean(),
+        "median half-width": ((asked["change_upper"] - asked["change_lower"]) / 2).median(),
+        "longest search, CPU s": rows["seconds"].max(),
+    }
+    for rule in ("always raise", "never change", "elasticity -0.5"):
+        figures |= {f"{rule}: share": rows[rule].sum() / rows["best"].sum(), f"{rule}: lost": (rows[rule] < 0).sum()}
+    return pd.Series(figures)
+
+
+def businesses(first, counts):
+    """The kinds and seeds that a command line names."""
+    pairs = (each.split("=") for each in counts)
+    return [(kind, int(first) + at) for kind, count in pairs for at in range(int(count))]
 
 
 if __name__ == "__main__":
-    kind, first, count, root = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), Path(sys.argv[4])
-    for seed in range(first, first + count):
-        if not (path := root / f"desk-{kind}-{seed}.json").exists():
-            path.write_text(json.dumps(judge(kind, seed, root)))
-    found = pd.DataFrame(json.loads(path.read_text()) for path in sorted(root.glob("desk-*.json")))
-    groups = {"all": found, **{" ".join(name): own for name, own in found.groupby(["kind", "broken"])}}
+    root, verdicts = Path(sys.argv[1]), []
+    for kind, seed in businesses(sys.argv[2], sys.argv[3:]):
+        if not (path := root / f"{kind}-{seed}.json").exists():
+            path.write_text(json.dumps(judge(case(kind, seed, root))))
+        verdicts.append(json.loads(path.read_text()))
+    results = pd.DataFrame(verdicts)
+    groups = {"all": results} | dict(list(results.groupby("assumptions")))
+    groups |= {" ".join(name): own for name, own in results.groupby(["model", "assumptions"])}
     print(pd.DataFrame({name: summary(own) for name, own in groups.items()}).round(3).to_string())

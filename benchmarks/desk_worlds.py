@@ -1,66 +1,100 @@
-"""The kinds of simulated business that the desk is studied on, each with its model and the term that may change."""
+"""The businesses that the desk is studied on. Each is tuned, on its own truth, so that its best move is a drawn one.
 
-import io
+Of any twelve seeds in a row, four call for a cut, two for no change and six for a rise. Half break an assumption.
+"""
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
+from scipy.optimize import brentq
 
-from benchmarks import allowance_worlds, quota_worlds
 from benchmarks.flat_worlds import service
+from benchmarks.metered_worlds import broadband, carrier
 from benchmarks.price_worlds import world
-from subs_platform.feeds.exporting import metered_files
-from subs_platform.tariffs import Scenario
+from benchmarks.shock_worlds import provider
+from benchmarks.turnover import STARTS
+
+LIMITS = (0.8, 1.25)
+_CUT, _NONE, _RISE = (0.72, 0.93), (1.0, 1.0), (1.07, 1.28)
+_AIMS = (_CUT, _RISE, _NONE, _RISE, _CUT, _RISE)
+_STEP = 1.05
 
 
-@dataclass
-class Metered:
-    """A closed base: nobody joins, so five years are sixty times a month."""
-
-    tables: dict[str, pd.DataFrame]
-    as_of: str
-    broken: str
-    fees: dict[str, float]  # the prices that may change
-    long_run: Callable[[dict[str, float]], float]
-
-    @classmethod
-    def of(cls, data, *others):
-        tables = {name[:-4]: pd.read_csv(io.StringIO(text)) for name, text in metered_files(data).items()}
-        tables["plans"]["cycle"] = "30"
-        return cls(tables, tables["usage"]["date"].max(), *others)
+def is_broken(seed):
+    return seed // len(_AIMS) % 2 == 1
 
 
-def broadband(seed):
-    broken = "an unlisted rival" * (seed % 3 == 0)
-    market = allowance_worlds.market(("paper", "smooth")[seed // 2 % 2], seed, has_rival=bool(broken))
-    data = market.data
-    # One day for all, so that the export holds everyone's whole cycle.
-    first = data.cycles["cycle_start"].min()
-    data.cycles["cycle_start"], data.cycles["cycle_end"] = first, first + pd.Timedelta(days=allowance_worlds.DAYS)
-
-    def long_run(fees):
-        return 60 * market.truth({name: {"fee": fee} for name, fee in fees.items()})["revenue"]
-
-    return Metered.of(data, broken, {plan.plan_id: plan.fee for plan in data.menu.values()}, long_run)
+def aim(seed):
+    """The factor on all prices that should be the best."""
+    return np.random.default_rng([seed, 25]).uniform(*_AIMS[seed % len(_AIMS)])
 
 
-def carrier(seed):
-    broken = "users who differ in skew"
-    shape, pain = "lognormal" if seed % 3 else "gamma", (0.3, 0.6, 1.2, 2.4)[seed // 2 % 4]
-    found = quota_worlds.carrier(seed, shape=shape, skew=(0.2, 0.7), pain=pain)
-
-    def long_run(prices):
-        changes = [{"plan_id": name, "overage_price": price} for name, price in prices.items()]
-        return 60 * quota_worlds.truth(found.users, Scenario(name="true", plans=changes))["revenue"]
-
-    return Metered.of(
-        found.data, broken, {name: plan.overage_price for name, plan in found.data.menu.items()}, long_run
-    )
+def scaled(business, factor):
+    return {name: factor * price for name, price in business.fees.items()}
 
 
+def _slope(business, factor):
+    """The elasticity of five years' revenue, at this factor on all prices."""
+    low, high = (business.long_run(scaled(business, factor * by)) for by in (1 / _STEP, _STEP))
+    return np.log(high / low) / np.log(_STEP**2)
+
+
+def _tuned(seed, build, low, high):
+    """The business whose revenue peaks at the aim, or else the nearer end of the range."""
+
+    def slope(value):
+        return _slope(build(value), aim(seed))
+
+    if (at_low := slope(low)) * (at_high := slope(high)) > 0:
+        return build(low if abs(at_low) < abs(at_high) else high)
+    return build(brentq(slope, low, high, xtol=0.005))
+
+
+def tiers(seed):
+    """The slope is near 1 less a multiple of `response`, so two steps on a small copy will do."""
+    build, response = partial(world, seed, improvement=0.35 * is_broken(seed)), 0.7
+    for _ in range(2):
+        response /= max(1 - _slope(build(response=response, subscribers=800), aim(seed)), 0.2)
+    return build(response=response)
+
+
+def flat(seed):
+    return _tuned(seed, partial(service, seed, is_broken(seed)), -1.0, 1.0)
+
+
+def allowances(seed):
+    business = broadband(seed, is_broken(seed))
+    return _tuned(seed, lambda level: replace(business, price_level=level), 0.4, 4.0)
+
+
+def quotas(seed):
+    business = carrier(seed, is_broken(seed))
+    return _tuned(seed, lambda pain: replace(business, pain=pain), 0.15, 2.0)
+
+
+def shocks(seed):
+    """Tuned on a small copy, and then given enough visitors for about 1,300 to join."""
+    small = provider(seed, is_broken(seed), visitors=80)
+    small = _tuned(seed, lambda value: replace(small, outside_value=value), -30.0, 50.0)
+    visitors = round(80 * 1300 / small.tables["billing"]["customer_id"].nunique())
+    return replace(provider(seed, is_broken(seed), visitors), outside_value=small.outside_value)
+
+
+class Kind(NamedTuple):
+    simulate: Callable[[int], Any]
+    model: str
+    term: str  # that the desk may change
+    settings: str
+
+
+_SINCE = f"history_start = {STARTS[0].date()}\n"
 KINDS = {
-    "tiers": (world, "price_response", "fee", ""),
-    "flat": (service, "flat_rate", "fee", "history_start = 2023-01-01"),
-    "allowances": (broadband, "type_mixture", "fee", "history_start = 2024-05-01\ntype_mixture = { types = 2048 }"),
-    "quotas": (carrier, "quota_dynamics", "overage_price", "history_start = 2024-01-01"),
+    "tiers": Kind(tiers, "price_response", "fee", ""),
+    "flat": Kind(flat, "flat_rate", "fee", "history_start = 2023-01-01\nflat_rate = { bootstrap = 60 }"),
+    "allowances": Kind(allowances, "type_mixture", "fee", _SINCE + "type_mixture = { types = 2048, bootstrap = 60 }"),
+    "quotas": Kind(quotas, "quota_dynamics", "overage_price", _SINCE),
+    "shocks": Kind(shocks, "bill_shock", "fee", "bill_shock = { draws = 32, bootstrap = 30 }"),
 }

@@ -14,7 +14,6 @@ _STARTS = pd.date_range("2023-01-01", periods=MONTHS + AHEAD + 1, freq="MS")
 class Service:
     tables: dict[str, pd.DataFrame]
     as_of: str
-    broken: str
     worth: np.ndarray  # by person and month ahead
     has_joined: np.ndarray  # the same
     opening: np.ndarray  # the worth of the first month, for those who have yet to hear of the service
@@ -27,10 +26,11 @@ class Service:
         return float(fee * ((self.worth > fee) & self.has_joined & (self.opening > fee)[:, None]).sum())
 
 
-def service(seed):
+def service(seed, has_heavy_tails=False, generosity=None):
+    """`generosity` is the log of a typical month's worth over the fee."""
     rng, months = np.random.default_rng([seed, 3]), MONTHS + AHEAD
-    broken = "tastes with heavy tails" * (seed % 3 == 0)
-    spread, personal, generosity = rng.uniform(0.4, 0.9), rng.uniform(0.2, 0.8), rng.uniform(-0.25, 0.6)
+    spread, personal, drawn = rng.uniform(0.4, 0.9), rng.uniform(0.2, 0.8), rng.uniform(-0.25, 0.6)
+    generosity = drawn if generosity is None else generosity
     # Most are there from the start, and a few more arrive each month.
     arrival = np.append(np.zeros(PEOPLE, int), np.repeat(np.arange(1, months), PEOPLE // 100))
     size, region = len(arrival), rng.integers(REGIONS, size=len(arrival))
@@ -39,7 +39,7 @@ def service(seed):
     rain = rng.random((REGIONS, len(days))) < rng.beta(1, 1.5, (REGIONS, months))[:, month_of]
     leisure = 1 + 1.2 * rain
     monthly = np.add.reduceat(leisure, days.searchsorted(_STARTS[:-1]), axis=1)
-    shocks = rng.standard_t(5, (size, months)) * np.sqrt(0.6) if broken else rng.normal(size=(size, months))
+    shocks = rng.standard_t(5, (size, months)) * np.sqrt(0.6) if has_heavy_tails else rng.normal(size=(size, months))
     taste = spread * (np.sqrt(personal) * rng.normal(size=(size, 1)) + np.sqrt(1 - personal) * shocks)
     worth = FEE * monthly[region] / monthly.mean() * np.exp(generosity + taste)
     opening = np.where(arrival == 0, np.inf, worth[np.arange(size), arrival])
@@ -67,4 +67,4 @@ def service(seed):
     }
     is_known = arrival < MONTHS
     opening = np.where(is_known, np.where(opening > FEE, np.inf, 0), opening)
-    return Service(tables, str(days[past][-1].date()), broken, worth[:, MONTHS:], age[:, MONTHS:] >= 0, opening)
+    return Service(tables, str(days[past][-1].date()), worth[:, MONTHS:], age[:, MONTHS:] >= 0, opening)

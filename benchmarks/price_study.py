@@ -20,6 +20,10 @@ from subs_platform.store import Store
 from subs_platform.tariffs import Scenario
 
 
+def _before(name):
+    return {each for source in STAGES[name].reads for each in (source, *_before(source))}
+
+
 def fitted(business, folder, model="price_response", settings=""):
     """The stages up to the desk, without its search."""
     if not folder.exists():
@@ -28,8 +32,8 @@ def fitted(business, folder, model="price_response", settings=""):
             table.to_parquet(folder / f"{name}.parquet")
     (folder / "subs.toml").write_text(f'models = ["{model}"]\nas_of = {business.as_of}\n{settings}')
     stages = Stages(Business.open(folder), Store(folder.with_suffix(".out")).open())
-    after = ("marts/recommendation", "marts/counterfactual_prices", "marts/scenario_results")
-    stages.run_all(name for name in STAGES if name not in after)
+    needed = _before("marts/recommendation")
+    stages.run_all(name for name in STAGES if name in needed)
     return fits.current_fit(stages.store, model), open_desk(folder, stages.store.out)
 
 

@@ -1,6 +1,6 @@
 """What moves churn and sign-ups apart from price: growth, seasons, shocks and campaigns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,17 @@ def draw_market(traits: Traits, rng: np.random.Generator) -> Market:
         appeal=usual_appeal + TIER_SHOCKS * signup_shocks[:, 1:] + campaigns[:, 1:],
         steady_satisfaction=churn_season[:, None] + rng.normal(0, 0.15, traits.tiers),
         shocks=churn_shocks,
+    )
+
+
+def improved(market: Market, traits: Traits, log_fees: np.ndarray) -> Market:
+    """The product got better with each rise, which hides part of the response. `log_fees` is by month and tier."""
+    gain = traits.improvement * np.diff(log_fees, axis=0, prepend=log_fees[:1]).clip(0).cumsum(axis=0)
+    return replace(
+        market,
+        usual_appeal=market.usual_appeal + gain[-1],
+        appeal=market.appeal + gain[: traits.months],
+        steady_satisfaction=market.steady_satisfaction + gain[: len(market.steady_satisfaction)],
     )
 
 

@@ -41,6 +41,7 @@ class Traits:
     campaigns_per_year: float
     coupon_share: float  # of sign-ups; retention coupons scale with it
     returning_share: float  # of sign-ups
+    improvement: float = 0.0  # utility that a tier gained with each past rise, per unit of it in logs
 
     def __post_init__(self) -> None:
         if self.record not in RECORDS:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .history import simulate
 from .long_run import five_years
-from .market import draw_market
+from .market import draw_market, improved
 from .prices import Version, draw_prices
 from .records import billing_table, catalogue, changes_table, plans_table
 from .timeline import Timeline
@@ -38,7 +38,8 @@ class World:
         self._traits = traits
         self._timeline = Timeline.of(traits)
         self._book = draw_prices(traits, self._timeline, _stream(seed, "prices"))
-        self._market = draw_market(traits, _stream(seed, "market"))
+        log_fees = np.log(self._book.fee[self._book.on_sale[self._timeline.first_days + 14, :, 0]])
+        self._market = improved(draw_market(traits, _stream(seed, "market")), traits, log_fees)
         self._versions = catalogue(traits, self._timeline, self._book)
         self._tomorrow = int(self._timeline.first_days[traits.months])
         history = simulate(traits, self._timeline, self._book, self._market, _stream(seed, "history"))

@@ -104,6 +104,10 @@ class Adviser:
         """All sign-ups over today's, by draw, if they respond otherwise than today's customers."""
         return None
 
+    def newcomers(self, scenario: Scenario, base: pd.DataFrame, draws: int) -> pd.DataFrame | None:
+        """The measures of those whom a better offer would add, per member of the base, where `answer` has none."""
+        return None
+
     def switching(self, scenario: Scenario) -> pd.DataFrame | None:
         """Rows of `plan_switching`, if its customers choose plans."""
         return None

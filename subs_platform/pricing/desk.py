@@ -9,6 +9,7 @@ import pandas as pd
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.bootstrap import interval
+from subs_platform.estimation.result import Status
 from subs_platform.pricing import courses, gaps, impact, outlook, responding, weighing
 from subs_platform.pricing.advisers import REBILL, RECOMMENDED, Adviser, Answering, Evidence, ModelError, Paced
 from subs_platform.pricing.blending import per_customer
@@ -85,7 +86,9 @@ class Desk:
         borrowed = {
             name: told for name in moves if (told := self.advisers[name].borrowing(scenario.resolved(self.menu)))
         }
-        reasons = found.gaps | borrowed | gaps.unwanted_plans(found.scenario, self.menu, moves)
+        skipped = {name for name, adviser in self.advisers.items() if adviser.fit.status == Status.SKIPPED}
+        reasons = {name: reason for name, reason in found.gaps.items() if name not in skipped}
+        reasons |= borrowed | gaps.unwanted_plans(found.scenario, self.menu, moves)
         tables = {
             "scenario_results": pd.DataFrame(_summaries(found), columns=["model", "measure", *_RANGE]),
             "scenario_gaps": pd.DataFrame(reasons.items(), columns=["model", "reason"]),
@@ -179,7 +182,8 @@ class Desk:
         )
         billed = self._measures_today(REBILL), self._measures(REBILL, case.offered, replayed)
         market = None if after is None else (before, after)
-        return responding.Means((today, then), (today, offered), market, billed, signups)
+        newcomers = adviser.newcomers(case.offered, self.base, self._draws)
+        return responding.Means((today, then), (today, offered), market, billed, signups, newcomers)
 
     def _kind(self, model: str) -> Evidence:
         return self._evidence.get(model, self.advisers[model].evidence)

@@ -76,6 +76,7 @@ class Means:
     market: tuple[pd.DataFrame, pd.DataFrame] | None  # with former customers
     billed: tuple[pd.DataFrame, pd.DataFrame]  # as `offered`, with no response
     signups: Floats | None  # over today's, by draw, where they are not taken to respond as `offered`
+    newcomers: pd.DataFrame | None  # whom a better offer adds to sign-ups, beyond `offered`
 
 
 def laid_out(case: Case, means: Means, is_lasting: bool, signups: Signups | None, draws: int) -> Course:
@@ -96,6 +97,9 @@ def laid_out(case: Case, means: Means, is_lasting: bool, signups: Signups | None
     ages = np.arange(today.present.shape[2])
     if signups is None:
         cohort = cohort * (staying if means.signups is None else recycled(means.signups, draws)[:, None])
+        if means.newcomers is not None:
+            added = courses.per_subscriber(0 * means.newcomers, means.newcomers, draws, of=means.offered[0])
+            cohort = cohort + plain.cohort[SUBSCRIBERS] * added * exposure
     elif means.market:  # those who join then lapse as today's customers do
         cohort = cohort * staying ** (ages > 0)
     if is_lasting:

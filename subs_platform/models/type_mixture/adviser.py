@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.bootstrap import interval
 from subs_platform.models.type_mixture import customers, outlook
 from subs_platform.models.type_mixture.answers import UNKNOWN_SPEED
@@ -25,6 +26,28 @@ def _held(found: Population, base: pd.DataFrame) -> pd.Series:
     return held.where(has_one_seat(base))
 
 
+def _means(chances: Floats, totals: Floats, held: pd.Series, base: pd.DataFrame) -> pd.DataFrame:
+    """By draw, over the rows of the base that are on a studied tariff. They keep their discounts."""
+    means = np.zeros((len(totals), len(MEASURES)))
+    revenue, overage = MEASURES.index("revenue"), MEASURES.index("overage_revenue")
+    for at, rows in base[["price", "list_price"]].groupby(held):
+        paid_share = rows["price"].sum() / listed if (listed := rows["list_price"].sum()) else 1.0
+        own = totals[:, int(at)] / chances[:, int(at)].sum(axis=1, keepdims=True)
+        own[:, revenue] = (own[:, revenue] - own[:, overage]) * paid_share + own[:, overage]
+        means += own * len(rows) / held.count()
+    return pd.DataFrame(means, columns=MEASURES)
+
+
+def _cuts_reversed(scenario: Scenario, menu: tuple[Plan, ...]) -> Scenario:
+    """Each price that it cuts on a plan on sale, raised by as much."""
+    rises = []
+    for plan in (plan for plan in menu if plan.is_on_sale):
+        new, old = scenario.changes(plan.plan_id), {"fee": plan.fee, "overage_price": plan.overage_price}
+        if terms := {term: 2 * price - new[term] for term, price in old.items() if new.get(term, price) < price}:
+            rises.append({"plan_id": plan.plan_id} | terms)
+    return Scenario(name="reversed", plans=rises)
+
+
 @dataclass(frozen=True, eq=False)
 class TypeMixture(Adviser):
     caveat = (
@@ -33,6 +56,7 @@ class TypeMixture(Adviser):
     )
 
     _populations: dict[tuple[Plan, ...], Population] = field(default_factory=dict, init=False)
+    _sampled: dict[tuple[Population, int], Population] = field(default_factory=dict, init=False)
 
     def _population(self, base: pd.DataFrame) -> Population:
         if (plans := tuple(dict.fromkeys(base["terms"][~base["terms"].map(id).duplicated()]))) not in self._populations:
@@ -65,15 +89,20 @@ class TypeMixture(Adviser):
     def _answer(
         self, found: Population, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame
     ) -> pd.DataFrame:
-        held, (chances, totals) = _held(found, base), found.totals(found.choice(scenario, self.map))
-        means = np.zeros((len(totals), len(MEASURES)))
-        revenue, overage = MEASURES.index("revenue"), MEASURES.index("overage_revenue")
-        for at, rows in base[["price", "list_price"]].groupby(held):
-            paid_share = rows["price"].sum() / listed if (listed := rows["list_price"].sum()) else 1.0
-            own = totals[:, int(at)] / chances[:, int(at)].sum(axis=1, keepdims=True)
-            own[:, revenue] = (own[:, revenue] - own[:, overage]) * paid_share + own[:, overage]
-            means += own * len(rows) / held.count()
-        return with_the_rest(pd.DataFrame(means, columns=MEASURES), held.notna(), base, replayed, typical_from=0.9)
+        held = _held(found, base)
+        means = _means(*found.totals(found.choice(scenario, self.map)), held, base)
+        return with_the_rest(means, held.notna(), base, replayed, typical_from=0.9)
+
+    def newcomers(self, scenario: Scenario, base: pd.DataFrame, draws: int) -> pd.DataFrame | None:
+        """It sees only subscribers. So a cut is taken to draw people like those whom an equal rise would lose."""
+        population = self._population(base)
+        if not (rises := _cuts_reversed(scenario, population.market.menu)).plans:
+            return None
+        if (key := (population, draws)) not in self._sampled:
+            self._sampled[key] = population.first_draws(draws)
+        sampled, held = self._sampled[key], _held(population, base)
+        choices = (sampled.choice(each, self.map) for each in (scenario, rises))
+        return _means(*sampled.totals(*choices), held, base) * held.notna().mean()
 
     def by_customer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         found = self._population(base)

@@ -85,12 +85,18 @@ class Population:
         names = {"plan_id": plan_id, "new_plan_id": np.where(likeliest, np.array(choice.names)[likeliest], plan_id)}
         return pd.DataFrame(names | dict(zip(MEASURES, measures.T, strict=True)))
 
-    def totals(self, choice: Choice) -> tuple[Floats, Floats]:
-        """The weighted sums of the chance of each option, and of `MEASURES`, by row of `weights` and plan held."""
+    def totals(self, choice: Choice, lost_under: Choice | None = None) -> tuple[Floats, Floats]:
+        """The weighted sums of the chance of each option, and of `MEASURES`, by row of `weights` and plan held.
+
+        With `lost_under`, the measures are only of those who would leave under it.
+        """
         entries, shape = self.weights.tocoo(), (self.weights.shape[0], len(self.market.held))
         cells = entries.row * shape[1] + self.held[entries.col]
         summing = sparse.csr_array((entries.data, (cells, np.arange(entries.nnz))), (shape[0] * shape[1], entries.nnz))
-        chances, measures = choice.take(entries.col).outcomes(self.priors.take(entries.row))
+        priors = self.priors.take(entries.row)
+        chances, measures = choice.take(entries.col).outcomes(priors)
+        if lost_under:
+            measures *= 1 - lost_under.take(entries.col).outcomes(priors)[1][:, [MEASURES.index("subscribers")]]
         return (summing @ chances).reshape(*shape, -1), (summing @ measures).reshape(*shape, -1)
 
     def changes(self, scenario: Scenario, map: Map = map) -> pd.DataFrame:
