@@ -28,7 +28,7 @@ def measured(found: Estimate, seed: int) -> Floats:
     inside = np.flatnonzero((at - reach > low) & (at + reach < high))
     likelihood = Likelihood(full.panel, full.proposal, min(full.normals.shape[-1], _MOST_DRAWS), seed, full.map)
     # Steps in the cheap parameters come first and stay apart, so that they can reuse the paths of the others.
-    is_cheap = np.array([space.free[index] in OF_TYPES_ONLY for index in inside], bool)
+    is_cheap = np.isin(space.free, list(OF_TYPES_ONLY))[inside]
     inside, cheap = np.append(inside[is_cheap], inside[~is_cheap]), int(is_cheap.sum())
     apart = np.equal.outer(*[np.arange(len(inside)) < cheap] * 2)
     root = np.linalg.cholesky(outer[np.ix_(inside, inside)] * apart)

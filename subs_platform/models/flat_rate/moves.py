@@ -22,7 +22,7 @@ _LEAST_GAP = 0.2  # of the dearer price. Between plans that cost alike, leisure 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Sums by customer, so that any bootstrap draw is a weighted total. A plan's place is its offer, and none's last."""
+    """Sums by customer, so that a bootstrap draw is a weighted total. A plan's place is its offer, and none's last."""
 
     origins: list[int]  # the offers that enough customers moved from
     later: Floats  # by customer, origin and place: months within a year of holding the origin
@@ -136,7 +136,7 @@ def holdings(
             ways = [(shares[low], widening(low, origin)) for low in ladder[:rung]]
             ways += [(gone * falls_back, fallback), (gone * (1 - falls_back) + 1e-12, rise[:, origin])]
         shift = sum(share * change for share, change in ways) / sum(share for share, _ in ways)
-        keeping = keeping if rung else shift
+        keeping = keeping if rung else np.asarray(shift)
         at_least.append(
             special.ndtr(special.ndtri(np.clip(shares[ladder[rung:]].sum(), 1e-9, 1 - 1e-9)) - slope * shift)
         )

@@ -7,10 +7,10 @@ from scipy import optimize, sparse, special, stats
 
 from subs_platform.models.flat_rate import Design, Options, simulate
 from subs_platform.models.flat_rate.demand import Curves
-from subs_platform.models.flat_rate.staying import both_below
 from subs_platform.models.flat_rate.probit import Choices, fit_probit
 from subs_platform.models.flat_rate.relative import RelativeUsage
 from subs_platform.models.flat_rate.sample import prepare
+from subs_platform.models.flat_rate.staying import both_below
 
 
 def some_choices(seed, rows=3000, delta=0.0):
