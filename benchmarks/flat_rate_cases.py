@@ -13,6 +13,8 @@ from benchmarks.flat_cases import FEE, PLUS_FEE, Case, CycleService, Service, se
 from subs_platform.estimation.bootstrap import interval
 from subs_platform.models import Fit
 from subs_platform.models.flat_rate import Data, Options, evaluate, fit
+from subs_platform.models.flat_rate.adviser import FlatRate
+from subs_platform.pricing.weighing import with_model_error
 from subs_platform.tariffs import Scenario
 
 RISE = 1.15
@@ -61,10 +63,14 @@ def score(world: Service, result: Fit, plan: str, fee: float) -> dict[str, float
         before, after = (revenue[is_asked[revenue.index]].sum() for revenue in outcomes)
         return after / before - 1
 
-    estimate = change(None)
-    lower, upper = interval(estimate, np.array([change(draw) for draw in range(len(result.draws))]))
+    estimate, draws = change(None), np.array([change(draw) for draw in range(len(result.draws))])
+    lower, upper = interval(estimate, draws)
     errors = {"error": abs(estimate - truth), "bias": estimate - truth, "half_width": (upper - lower) / 2}
     row |= {name: 100 * value for name, value in errors.items()}
+    changes = pd.DataFrame({"revenue": [estimate, *draws]})
+    published = with_model_error(changes, changes * 0 + 1, pd.Series({"revenue": rebill}), FlatRate.error)["revenue"]
+    least, most = interval(estimate, published[1:].to_numpy())
+    row |= {"desk_half_width": 50 * (most - least), "desk_coverage": float(least <= truth <= most)}
     return row | {"coverage": float(lower <= truth <= upper), "z": result.diagnostics["slope_z"]}
 
 

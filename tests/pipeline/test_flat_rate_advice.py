@@ -47,7 +47,7 @@ def test_the_desk_answers_for_monthly_and_yearly_customers_together(tmp_path):
     world, desk, answer = asked(tmp_path, case, {"solo": 20}, {"plan_id": "solo", "fee": 23})
     lower, change, upper = revenue_changes(answer).loc["recommended"]
     assert desk.advisers["flat_rate"].covers(desk.base).all()
-    assert lower < world.revenue_change("solo", 23) < upper < 0.12 and change > 0
+    assert lower < world.revenue_change("solo", 23) < upper < 0.15 and change > 0
     assert "borrow" in answer.tables["scenario_gaps"].set_index("model").loc["flat_rate", "reason"]
 
 

@@ -7,7 +7,7 @@ from subs_platform.models.bill_shock.climbing import outer_product
 from subs_platform.models.bill_shock.estimation import Estimate
 from subs_platform.models.bill_shock.likelihood import OF_TYPES_ONLY, Likelihood
 
-_MOST_DRAWS = 32  # it takes an evaluation for each pair of parameters
+_MOST_DRAWS = 64  # it takes an evaluation for each pair of parameters
 _STEP = 0.7  # standard errors
 _RATIOS = (0.4, 2.0)  # the least and most curvature believed, over the outer product
 

@@ -8,6 +8,7 @@ from subs_platform.estimation.uncertainty import Z_95
 from subs_platform.models.bill_shock.repricing import Response
 
 NAME = "price_sensitivity"
+_READING_ERROR = 0.1  # in logs: a change in usage is read through the other parameters, which are estimates too
 _USUAL_RANGE = (0.3, 1.5)  # over the mean overage price. The paper's estimate is about 1
 _SHAPE_ERROR = 0.5  # in logs, of an estimate that rests on the assumed shape of tastes
 
@@ -39,6 +40,7 @@ class Belief:
         mass = np.cumsum(np.exp((squares.min() - squares) / 2))
         low, high = np.interp([0.025, 0.975], mass / mass[-1], values)
         found = Belief.stated((low, high), 1.0)
+        found = replace(found, log_sd=min(float(np.hypot(found.log_sd, _READING_ERROR)), self.log_sd))
         is_telling = found.log_sd < self.log_sd / np.sqrt(2)
         source = f"comes mostly from {response}" if is_telling else f"rests on a prior and {response}"
         return replace(found, source=source, conflict=float(np.sqrt(squares.min())))

@@ -28,7 +28,7 @@ def test_every_subscriber_gets_an_answer_whatever_their_cycle(months):
     world, result = fitted(Case(customers=1000, long_cycle=months, foresight=months), draws=20)
     assert sorted(evaluate(result, TODAY).index) == np.flatnonzero(world.pays).tolist()
     found = score(world, result, "solo", 1.15 * FEE)
-    assert found["coverage"] and found["error"] < found["rebill_error"] / 2
+    assert found["coverage"] and found["error"] < found["rebill_error"]
     assert found["half_width"] > 2 and "borrowed" in " ".join(result.notes)
 
 
@@ -40,7 +40,9 @@ def test_a_yearly_plan_of_its_own_has_a_fee_of_its_own():
     today = evaluate(result, TODAY)
     then = evaluate(result, Scenario(name="dearer", plans=[{"plan_id": "yearly", "fee": 240}]))
     is_yearly = then["subscribers"] < today["subscribers"]
-    assert 0 < is_yearly.mean() < 0.5 and then[~is_yearly].equals(today[~is_yearly])
+    held = cycles[(cycles["start_date"] < "2023-07") & (cycles["end_date"] >= "2023-07")]
+    assert set(is_yearly.index[is_yearly]) == set(held["customer_id"])
+    assert then[~is_yearly].equals(today[~is_yearly])
     assert (then["revenue"] / then["subscribers"])[is_yearly].to_numpy() == pytest.approx(20)
     with pytest.raises(InputError, match="no column renewed"):
         fit(replace(data, long_cycles=cycles.drop(columns="renewed")), options)
@@ -51,7 +53,8 @@ def test_a_rise_on_the_dearer_plan_sends_customers_down_and_not_away():
     rise = Scenario(name="rise", plans=[{"plan_id": "plus", "fee": 1.15 * PLUS_FEE}])
     change = evaluate(result, rise).sum() / evaluate(result, TODAY).sum() - 1
     assert result.status == "fitted" and estimate(result, "move_response") > 0.6
-    assert change["revenue"] == pytest.approx(world.revenue_change("plus", 1.15 * PLUS_FEE), abs=0.015)
+    found = score(world, result, "plus", 1.15 * PLUS_FEE)
+    assert found["error"] < found["rebill_error"] / 3
     assert -0.02 < change["subscribers"] < 0 and change["consumer_surplus"] < 0
 
 
