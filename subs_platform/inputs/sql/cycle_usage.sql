@@ -99,9 +99,9 @@ totals as (
 ),
 log as (select min(date) as first_day, max(date) as last_day, min(grain) = 'cycle' as has_totals from clean.usage_days),
 gaps as (
-    select day, row_number() over (order by day) as missing_so_far
+    select day + 1 as cycle_end, max(day) filter (date is null) over (order by day) as last_gap
     from (select unnest(generate_series(first_day, last_day, interval 1 day))::date as day from log)
-    anti join clean.usage_days on day = date
+    left join clean.usage_days on day = date
 )
 select
     bare_cycles.*,
@@ -113,10 +113,10 @@ select
     coalesce(if(
         has_totals,
         usage is not null and is_complete,
-        cycle_start >= first_day and cycle_end <= last_day + 1 and coalesce(gaps.day < cycle_start, true)
+        cycle_start >= first_day and cycle_end <= last_day + 1 and coalesce(last_gap < cycle_start, true)
     ), false) as usage_is_complete
 from bare_cycles
 left join totals using (cycle_id)
 left join add_ons using (cycle_id)
 cross join log
-asof left join gaps on cycle_end > gaps.day;
+left join gaps using (cycle_end);

@@ -112,9 +112,11 @@ dated as (
     from counted
     where cycle_start < cycle_end and cycle_start <= getvariable('as_of')
 ),
+-- Ranges, as an asof join would sort every cycle.
 repriced as (
     select dated.*, greatest(plan_joined, repriced_on) as terms_on
-    from dated asof left join repricings on dated.plan_id = repricings.plan_id and renewed_on >= repriced_on
+    from dated left join repricings
+        on dated.plan_id = repricings.plan_id and renewed_on >= repriced_on and renewed_on < repriced_until
 )
 select
     row_number() over () as cycle_id,
@@ -125,4 +127,4 @@ select
     cycle_months(repriced.cycle) as cycle_months, allowance,
     cycle_start = renewed_on and cycle_end = renews_on and cycle_end <= getvariable('as_of') + 1 as is_complete
 from repriced
-asof left join plan_versions on repriced.plan_id = plan_versions.plan_id and terms_on >= in_force_from;
+left join plan_versions on repriced.plan_id = plan_versions.plan_id and terms_on >= in_force_from and terms_on < in_force_until;
