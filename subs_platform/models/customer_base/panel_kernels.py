@@ -19,17 +19,20 @@ def wait_chances(hazard: Floats, levels: Ints, ever_back: float, waits: Ints, ch
         process, first, stop, ended = waits[row]
         if row == 0 or process != waits[row - 1, 0] or first != waits[row - 1, 1]:
             survival[:], month = 1.0, first
+        # Rows are taken out of the inner loops, or the compiler does not vectorise them.
         while month < stop:
+            ends = hazard[process, levels[month], month - first]
             for k in range(draws):
-                survival[k] *= 1 - hazard[process, levels[month], month - first, k]
+                survival[k] *= 1 - ends[k]
             month += 1
-        ever = ever_back if process == REPEAT_ADD else 1.0
+        ever, own = ever_back if process == REPEAT_ADD else 1.0, chance[row]
         if ended:
+            ends = hazard[process, levels[stop], stop - first]
             for k in range(draws):
-                chance[row, k] = ever * survival[k] * hazard[process, levels[stop], stop - first, k]
+                own[k] = ever * survival[k] * ends[k]
         else:
             for k in range(draws):
-                chance[row, k] = (1 - ever) + ever * survival[k]
+                own[k] = (1 - ever) + ever * survival[k]
 
 
 @kernel
@@ -41,22 +44,25 @@ def wait_chances_adjoint(
     at_risk, by_ever_back = np.zeros(draws), 0.0
     for row in range(waits.shape[0] - 1, -1, -1):
         process, first, stop, ended = waits[row]
-        for k in range(draws):
-            n = count[row, k]
-            if n == 0:
-                continue
-            if ended:
-                ends = hazard[process, levels[stop], stop - first, k]
-                by_exposure[process, levels[stop], stop - first, k] += n * (1 - ends) / ends
-            if process == REPEAT_ADD:
-                may_return = 1.0 if ended else 1 - (1 - ever_back) / chance[row, k]
-                by_ever_back += n * (may_return / ever_back - (1 - may_return) / (1 - ever_back))
-                n *= may_return
-            at_risk[k] += n
+        members = count[row]
+        if ended:
+            ends, slope = hazard[process, levels[stop], stop - first], by_exposure[process, levels[stop], stop - first]
+            for k in range(draws):
+                slope[k] += members[k] * (1 - ends[k]) / ends[k] if members[k] else 0.0
+        if process == REPEAT_ADD:
+            for k in range(draws):
+                if members[k]:
+                    may_return = 1.0 if ended else 1 - (1 - ever_back) / chance[row, k]
+                    by_ever_back += members[k] * (may_return / ever_back - (1 - may_return) / (1 - ever_back))
+                    at_risk[k] += members[k] * may_return
+        else:
+            for k in range(draws):
+                at_risk[k] += members[k]
         shortest = row == 0 or process != waits[row - 1, 0] or first != waits[row - 1, 1]
         for month in range(first if shortest else waits[row - 1, 2], stop):
+            slope = by_exposure[process, levels[month], month - first]
             for k in range(draws):
-                by_exposure[process, levels[month], month - first, k] -= at_risk[k]
+                slope[k] -= at_risk[k]
         if shortest:
             at_risk[:] = 0.0
     return by_ever_back
