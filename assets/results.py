@@ -2,23 +2,20 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import duckdb
-import pyarrow.parquet as pq
 
 from subs_platform.estimation.result import Status
 from subs_platform.inputs.raw import Raw, as_read
-from subs_platform.inputs.readings import LINE
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.pipeline.fitting import MODEL_STAGES
 from subs_platform.pipeline.stage import Stage
 from subs_platform.pipeline.stages import Stages
 from subs_platform.quality.checks import Check, CheckSpec, raise_first_error
 from subs_platform.sql import parquet
-from subs_platform.store import Connection, conformed
+from subs_platform.store import Connection, conformed, rows_in
 from subs_platform.tables import Table
 
 Events = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
@@ -88,11 +85,11 @@ def materialised(
         metadata = {**facts, **more} if asset == key(stage.name) else {}
         if read and stage.look:
             raw = Raw.loaded(store, read.name)
-            metadata |= _summary(
-                as_read(raw, store, read)[0], raw.paths(store, "staged"), f"* replace ({LINE} as _line)"
-            )
+            metadata |= _summary(*as_read(raw, store, read), raw.staged_rows(store))
         elif table:
-            metadata |= _summary(Raw.loaded(store, read.name).widened(table) if read else table, store.parts(table))
+            parts = store.parts(table)
+            declared = Raw.loaded(store, read.name).widened(table) if read else table
+            metadata |= _summary(declared, f"from {parquet(*parts)}", rows_in(parts))
         version = dg.DataVersion(result) if result else None
         yield dg.MaterializeResult(asset_key=asset, metadata=metadata, data_version=version)
 
@@ -111,13 +108,13 @@ def _cell(cell: object) -> str | None:
     return None if cell is None else str(cell).lower() if isinstance(cell, bool) else str(cell)
 
 
-def _summary(table: Table, files: list[Path], cells: str = "*") -> dict[str, Any]:
+def _summary(table: Table, rows: str, count: int) -> dict[str, Any]:
     """The row count, the columns and a preview."""
     schema = dg.TableSchema([dg.TableColumn(c.name, c.sql_type, c.meaning) for c in table.columns])
     preview = dg.MetadataValue.table([], schema)
-    if count := sum(pq.read_metadata(path).num_rows for path in files):
+    if count:
         with _previewer().cursor() as con:
-            preview = shown(con, conformed(con, table, f"select {cells} from {parquet(*files)} limit 10"), schema)
+            preview = shown(con, conformed(con, table, f"{rows} limit 10"), schema)
     return {"dagster/row_count": count, "dagster/column_schema": schema, "preview": preview}
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 import duckdb
 import pandas as pd
+import pyarrow.parquet as pq
 
 from subs_platform.errors import InputError, is_disk_full
 from subs_platform.ownership import STORE, VERSIONS, leftovers, remove, require_ours
@@ -79,7 +80,12 @@ def is_whole(path: Path) -> bool:
         return False
 
 
-def _size_and_checksum(path: Path) -> str | None:
+def rows_in(paths: Iterable[Path]) -> int:
+    return sum(pq.read_metadata(path).num_rows for path in paths)
+
+
+def fingerprint(path: Path) -> str | None:
+    """A file's size and checksum."""
     if not path.is_file():
         return None
     status = path.stat()
@@ -175,7 +181,7 @@ class Store:
     def fingerprints(self, paths: Iterable[Path | str]) -> dict[str, str | None]:
         """Each file's size and checksum, by which to tell later that it is still whole."""
         found = [self.root / path for path in paths]
-        return {path.relative_to(self.root).as_posix(): _size_and_checksum(path) for path in found}
+        return {path.relative_to(self.root).as_posix(): fingerprint(path) for path in found}
 
     def save(self, name: str, content: Any) -> None:
         with replacing(path := self.root / f"{name}.json") as draft:

@@ -148,7 +148,7 @@ class Caster:
                 if is_day:
                     problem += f" || if(zone_name({cell}) is null, '', {literal(_UNKNOWN_ZONE)})"
                 problems.append(f"case when {value} is not null then null when not ({is_blank}) then {problem} end")
-        staged = f"select {', '.join([*cells, '_file'])}, {LINE} as _line from {parquet(file.path)}"
+        staged = f"select {', '.join([*cells, '_file'])}, {LINE} as _line from {file.relation}"
         results = {column.name: f"value_{index}" for index, column in enumerate(columns)}
         if "allowance" in results and "allowance" in as_text:
             results["allowance"] = _allowance(results)
@@ -162,7 +162,7 @@ class Caster:
                 coalesce({", ".join([*problems, "null::varchar"])}) as _problem
             from (select staged.*, {", ".join(values)} from ({staged}) as staged {" ".join(joins)})"""
         # Another file may have settled the order of dates, or the decimal mark, in another way than last time.
-        path = file.path.with_suffix(f".{digest(query.replace(parquet(file.path), ''), joins)}.typed")
+        path = file.path.with_suffix(f".{digest(query.replace(file.relation, ''), joins)}.typed")
         if not self.memo.has(path.name):
             copy(self.con, query, path)
         return path

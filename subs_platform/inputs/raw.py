@@ -11,7 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from subs_platform.code_versions import code_version
-from subs_platform.inputs import doubts
+from subs_platform.inputs import doubts, in_place
 from subs_platform.inputs.casting import Caster
 from subs_platform.inputs.doubts import Doubt
 from subs_platform.inputs.memo import Memo
@@ -27,7 +27,7 @@ from subs_platform.inputs.text import LEGACY_ENCODING
 from subs_platform.inputs.typed import typed_rows
 from subs_platform.ownership import is_named_by_digest, prune
 from subs_platform.sql import parquet, quoted, script
-from subs_platform.store import Connection, Store, copy, digest, is_whole, value
+from subs_platform.store import Connection, Store, copy, digest, is_whole, rows_in, value
 from subs_platform.tables import Column, Table
 
 _SHARED_IDS = "shared_ids.parquet"
@@ -69,6 +69,20 @@ class Raw:
     def paths(self, store: Store, kind: str) -> list[Path]:
         return [self.folder(store) / file[kind] for file in self.files]
 
+    def relation(self, store: Store, kind: str) -> str:
+        """The rows of its staged or typed files."""
+        return in_place.rows(self.paths(store, kind), self._places(kind))
+
+    def staged_rows(self, store: Store) -> int:
+        return rows_in(self.paths(store, "staged")) + sum(file["rows"] for file in self.files if file.get("place"))
+
+    def _places(self, kind: str = "staged") -> list[in_place.Place]:
+        return [file["place"] for file in self.files if file.get("place") and file[kind] == file["staged"]]
+
+    def require_unchanged(self) -> None:
+        """Call it between reading the rows and keeping anything made from them."""
+        in_place.require_unchanged(self._places())
+
     def stored_files(self, store: Store) -> list[Path]:
         """What reading the table has left in the store."""
         found = [*self.folder(store).glob("*"), *(store.root / "fetched" / self.table).glob("*")]
@@ -78,7 +92,8 @@ class Raw:
     def is_whole(self, store: Store) -> bool:
         lists = {"set_aside.parquet": self.files, "repeats.parquet": self.repeats}
         listed = [self.folder(store) / name for name, is_needed in lists.items() if is_needed]
-        return all(map(is_whole, [*self.paths(store, "staged"), *self.paths(store, "typed"), *listed]))
+        stored = [*self.paths(store, "staged"), *self.paths(store, "typed"), *listed]
+        return all(map(is_whole, stored)) and all(map(in_place.is_unchanged, self._places()))
 
     def only(self, files: list[dict[str, Any]]) -> "Raw":
         """For reading some of the files."""
@@ -152,6 +167,7 @@ def load_raw(business: Inputs, store: Store, table: Input) -> Raw:
                 if table is BILLING:
                     raw.known_until = _known_until(con, raw, store, settings)
             raw.doubts += [*doubts.overlaps(raw.files), *doubts.missing_columns(raw.files)]
+        raw.require_unchanged()
         store.save(f"raw/{table.name}", asdict(raw))
     _remove_all_but(store, raw)
     return raw
@@ -209,6 +225,7 @@ def _cast(raw: Raw, caster: Caster, hashes: dict[str, str]) -> None:
             "typed": caster.cast(file).name,
             "headers": file.headers,
             "encoding": file.encoding,
+            "place": file.place,
         }
         given = [*file.headers, *caster.own.defaults]
         raw.files.append({"name": file.source.name, "sha256": sha256, "rows": rows, "given": given, **names})
@@ -241,7 +258,7 @@ def _profile(con: Connection, raw: Raw, store: Store, table: Input, memo: Memo) 
             before = raw.months.get(month, [0, 0, last_day])
             raw.months[month] = [before[0] + count, str(int(before[1]) + checksum), max(before[2], last_day)]
         if table is USAGE and "quantity" in file["given"]:
-            negatives = f"select count(*) from {parquet(raw.folder(store) / file['typed'])} where quantity < 0"
+            negatives = f"select count(*) from {raw.only([file]).relation(store, 'typed')} where quantity < 0"
             raw.negatives += memo.fact(digest(file["typed"], "negatives"), partial(value, con, negatives))
         file["months"] = sorted(months)
         file["sums"] = {month: (count, str(checksum)) for month, (count, checksum, _) in sorted(months.items())}
@@ -254,7 +271,7 @@ def _profile(con: Connection, raw: Raw, store: Store, table: Input, memo: Memo) 
 
 def _typed(raw: Raw, store: Store, table: Input) -> str:
     return typed_rows(
-        raw.paths(store, "typed"), replace(table, columns=raw.widened(table).columns), raw.given, raw.headers
+        raw.relation(store, "typed"), replace(table, columns=raw.widened(table).columns), raw.given, raw.headers
     )
 
 
@@ -328,9 +345,7 @@ def _list_set_aside(
 
 def _contents(raw: Raw, store: Store) -> str:
     cells = ", ".join(f"coalesce({quoted(name)}::varchar, '')" for name in raw.headers) or "''"
-    return (
-        f"select _file, {LINE} as _line, concat_ws(',', {cells}) as content from {parquet(*raw.paths(store, 'staged'))}"
-    )
+    return f"select _file, {LINE} as _line, concat_ws(',', {cells}) as content from {raw.relation(store, 'staged')}"
 
 
 def show_input(con: Connection, store: Store, table: Input, months: Collection[str] | None = None) -> Raw:
@@ -360,7 +375,7 @@ def as_read(raw: Raw, store: Store, table: Input) -> tuple[Table, str]:
     )
     if not raw.files:
         return declared, "select null as _file where false"
-    return declared, f"select * replace ({LINE} as _line) from {parquet(*raw.paths(store, 'staged'))}"
+    return declared, f"select * replace ({LINE} as _line) from {raw.relation(store, 'staged')}"
 
 
 def set_aside(raw: Raw, store: Store) -> str:

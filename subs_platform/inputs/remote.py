@@ -1,11 +1,11 @@
-"""Tables that are not files here. Each is fetched to Parquet in the store, and read like any other file."""
+"""Tables that are not plain files here. Each is fetched to Parquet in the store, and read like any other file."""
 
 from dataclasses import replace
 from pathlib import Path
 
-from subs_platform.inputs import postgres, postgres_changes, s3
+from subs_platform.inputs import databases, postgres, postgres_changes, s3
 from subs_platform.inputs.schemas import INPUTS
-from subs_platform.inputs.settings import FILE_NAME, Inputs, settings_path
+from subs_platform.inputs.settings import DATABASE_ENDINGS, FILE_NAME, Inputs, settings_path
 from subs_platform.inputs.sources import Listing, Source, find_sources
 from subs_platform.inputs.systems.finding import SYSTEMS, layout_of
 from subs_platform.ownership import prune
@@ -24,6 +24,8 @@ def fetched_sources(business: Inputs, store: Store, table: str) -> Listing:
         found = s3.fetch(table, str(settings.file), folder)
     else:
         found = _files(business, table)
+        if settings.file and settings.file.lower().endswith(DATABASE_ENDINGS):
+            found = Listing(databases.fetch(found.sources[0], table, settings, store, folder))
     prune(folder, keep=[path.name for path in (*kept, *(source.path for source in found.sources))])
     return found
 

@@ -13,6 +13,7 @@ from subs_platform.errors import InputError
 from subs_platform.inputs.schemas import INPUTS
 
 FILE_NAME = "subs.toml"
+DATABASE_ENDINGS = (".duckdb", ".ddb")
 _Positive = Annotated[float, Field(gt=0)]
 _Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31))]
 
@@ -23,8 +24,11 @@ class Section(BaseModel):
 
 class TableSettings(Section):
     file: str | None = Field(
-        None, description="A file or folder, if it is not named after the table, or Parquet at `s3://bucket/path`."
+        None,
+        description="A file or folder, if it is not named after the table, a `.duckdb` file, "
+        "or Parquet at `s3://bucket/path`.",
     )
+    table: str | None = Field(None, description="A DuckDB file's table or view. Default: the one named like ours.")
     postgres: str | None = Field(None, description="A query to run on PostgreSQL, in place of a file.")
     postgres_env: str | None = Field(
         None, description="The environment variable with that database's URL. Default: `SUBS_POSTGRES_URL`."
@@ -55,6 +59,8 @@ class TableSettings(Section):
         # Checked on the whole section, so that no message repeats the value.
         if self.file and self.postgres:
             raise ValueError("file and postgres are both given, and a table has one source")
+        if self.table and not (self.file or "").lower().endswith(DATABASE_ENDINGS):
+            raise ValueError("table is for a file that ends in .duckdb")
         if self.changed_at and not self.postgres:
             raise ValueError("changed_at is for a query in postgres")
         if not re.fullmatch(r"\w*", self.postgres_env or "") or re.match(r"\w+://[^/]*[:@]", self.file or ""):

@@ -4,7 +4,7 @@ Cells stay text, except in columns that Parquet input already types.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from subs_platform.errors import InputError, is_disk_full
-from subs_platform.inputs import headers
+from subs_platform.inputs import headers, in_place
 from subs_platform.inputs.copying import copy_rows, sieve_by_cells, sieve_by_names
 from subs_platform.inputs.doubts import Doubt
 from subs_platform.inputs.grids import open_grid
@@ -43,6 +43,15 @@ class Staged:
     encoding: str | None = None
     meter: str | None = None  # the unused column that is staged as METER
     unbilled: list[str] = field(default_factory=list)  # unused columns that would change bills
+    view: tuple[str, str] | None = None  # where it is read in place: SQL for our columns, and for its partitions'
+
+    @property
+    def place(self) -> in_place.Place | None:
+        return in_place.place(self.source, *self.view) if self.view else None
+
+    @property
+    def relation(self) -> str:
+        return in_place.rows([self.path], [self.place] if self.place else [])
 
 
 def stage(con: Connection, source: Source, table: Input, settings: InputSettings, path: Path) -> Staged:
@@ -51,7 +60,7 @@ def stage(con: Connection, source: Source, table: Input, settings: InputSettings
     if source.ends_with(".parquet"):
         with _as_parquet(con, source) as (relation, types):
             if not own.query:
-                _map_columns(con, staged, relation, types, table, settings)
+                _stage_parquet(con, staged, relation, types, table, settings)
                 return staged
             cells = ", ".join(f"{quoted(name)}::varchar as {quoted(name)}" for name in types)
             read = copy(con, f"select {cells}, row_number() over () as _line from {relation}", whole)
@@ -67,7 +76,8 @@ def stage(con: Connection, source: Source, table: Input, settings: InputSettings
         if not own.query:
             return staged
     result = run_query(own.query, whole, f"subs.toml, setting {table.name}.query, on {source.name}")
-    _map_columns(con, staged, parquet(result), _types(con, parquet(result)), table, settings)
+    cells = _our_columns(staged, _types(con, parquet(result)), table, settings)
+    staged.rows = copy(con, f"select {cells} from {parquet(result)}", path)
     staged.filtered = max(read - staged.rows, 0)
     whole.unlink()
     result.unlink()
@@ -117,8 +127,7 @@ def _as_parquet(con: Connection, source: Source) -> Iterator[tuple[str, dict[str
         if len(types) > headers.MOST_COLUMNS or value(con, f"select count(*) from {parquet(source.path)}") > MOST_ROWS:
             cause = f"it has over {headers.MOST_COLUMNS:,} columns or {MOST_ROWS:,} rows"
             raise InputError(source.name, cause, "Keep only those that are needed")
-        more = [f"{literal(cell)}::varchar as {quoted(name)}" for name, cell in source.partitions_beside(types).items()]
-        relation = f"(select {', '.join(['*', *more])} from {parquet(source.path)})"
+        relation = f"(select *, {_partitions(source, types)} from {parquet(source.path)})"
         yield relation, _types(con, relation)
     except (duckdb.Error, UnicodeError) as error:
         if is_disk_full(error):
@@ -127,9 +136,24 @@ def _as_parquet(con: Connection, source: Source) -> Iterator[tuple[str, dict[str
         raise InputError(source.name, cause, "Export it again") from None
 
 
-def _map_columns(
+def _partitions(source: Source, header: Iterable[str]) -> str:
+    cells = source.partitions_beside(header)
+    return ", ".join(f"{literal(cell)}::varchar as {quoted(name)}" for name, cell in cells.items())
+
+
+def _stage_parquet(
     con: Connection, staged: Staged, relation: str, types: dict[str, str], table: Input, settings: InputSettings
 ) -> None:
+    cells, own = _our_columns(staged, types, table, settings), parquet(staged.source.path)
+    rows, header = f"select {cells} from {relation}", _types(con, own)
+    staged.rows = value(con, f"select count(*) from {own}")
+    if not staged.meter and in_place.may_stay(table, staged.rows, header, _types(con, f"({rows})")):
+        staged.view = cells, _partitions(staged.source, header)
+        con.execute(f"select min(hash(*columns(*))) from ({rows})")  # so that damage shows now, with the file's name
+    copy(con, f"{rows} limit 0" if staged.view else rows, staged.path)
+
+
+def _our_columns(staged: Staged, types: dict[str, str], table: Input, settings: InputSettings) -> str:
     header = [name for name in types if name != "_line"]
     kinds = (
         {column.name: column.kind for column in table.columns} | dict.fromkeys(table.timed, "timed") | {METER: "text"}
@@ -141,7 +165,7 @@ def _map_columns(
     ]
     line = "_line" if "_line" in types else "null"
     cells += [f"{literal(staged.source.name)} as _file", f"{line}::bigint as _line", "1::bigint as _first_line"]
-    staged.rows = copy(con, f"select {', '.join(cells)}, null::varchar as _problem from {relation}", staged.path)
+    return ", ".join([*cells, "null::varchar as _problem"])
 
 
 def _native(cell: str, sql_type: str, kind: str | None, timezone: str) -> str:

@@ -1,11 +1,10 @@
 """The rows of a table's cast files, with blanks and defaults filled in and each value held to its range."""
 
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping
 
 from subs_platform.inputs.readings import LINE
 from subs_platform.inputs.schemas import BILLING, PLANS, Input
-from subs_platform.sql import literal, parquet, quoted
+from subs_platform.sql import literal, quoted
 from subs_platform.tables import Column
 
 _OPEN_ENDED = ("end_date", "available_to")
@@ -17,7 +16,7 @@ _BLANKS = {
 }
 
 
-def typed_rows(paths: Sequence[Path], table: Input, given: Collection[str], headers: Mapping[str, str]) -> str:
+def typed_rows(files: str, table: Input, given: Collection[str], headers: Mapping[str, str]) -> str:
     """All declared columns, and why a row is unreadable: a cell's text, a blank, or a value out of range."""
     tidied = [
         f"tidy({quoted(c.name)}) as {quoted(c.name)}" for c in table.columns if c.name in given and c.kind == "text"
@@ -36,7 +35,7 @@ def typed_rows(paths: Sequence[Path], table: Input, given: Collection[str], head
         problems.append("if(cycle = 'one-time', 'column cycle: a one-time charge belongs in billing, not plans', null)")
     cells += [f"{f'_clock_{name}' if name in given else 'null'}::int as _clock_{name}" for name in table.timed]
     replaced = f"replace ({', '.join(tidied)})" if tidied else ""
-    stored = f"select * {replaced}, file_row_number as _row, {LINE} as _at from {parquet(*paths)}"
+    stored = f"select * {replaced}, file_row_number as _row, {LINE} as _at from {files}"
     rows = f"select {', '.join(cells)}, _file, _at as _line, _row, _problem from ({stored})"
     return f"select * replace (coalesce({', '.join(problems)}) as _problem) from ({rows})"
 

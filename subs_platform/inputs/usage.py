@@ -32,6 +32,7 @@ def write_usage(con: Connection, store: Store, as_of: date, is_wanted: Callable[
     if rebuilt := [month for month in stale if is_wanted(month)]:
         store.save(_MONTH_STAMPS, {month: stamp for month, stamp in written.items() if month not in rebuilt})
         _rebuild(con, store, raw, as_of, rebuilt)
+        raw.require_unchanged()
         store.save(_MONTH_STAMPS, written | {month: current.get(month) for month in rebuilt})
     store.show(con, _CLEAN)
     return [month for month in stale if month not in rebuilt]

@@ -11,20 +11,17 @@ from subs_platform.inputs.accounts import EXCLUDED_ROWS, INPUT_FILES, REJECTED_R
 from subs_platform.inputs.raw import Raw, as_read, input_files
 from subs_platform.inputs.schemas import CLEAN, INPUTS
 from subs_platform.ownership import REPORT, VERSION_NAME, VERSIONS, WAREHOUSE, WORKBOOK, remove
-from subs_platform.pipeline import documenting, fits, history, watching
+from subs_platform.pipeline import documenting, fits, history, warehouse, watching
 from subs_platform.pipeline.baseline import Baseline
 from subs_platform.pipeline.graph import STAGES
 from subs_platform.pipeline.stages import Stages
 from subs_platform.quality.checks import Check
 from subs_platform.quality.schemas import CHECKS
 from subs_platform.registry import MODELS
-from subs_platform.sql import literal, quoted
 from subs_platform.store import FORMAT_VERSION, Connection, Store, conformed, digest, replacing, rows_of
 from subs_platform.tables import Column, Table
 from subs_platform.version import __version__
 
-# Analysts' tools lag, and DuckDB 1.x cannot read the default format of 2.0.
-_STORAGE_VERSION = "v1.0.0"
 RUN = Table(
     "quality",
     "run",
@@ -70,8 +67,7 @@ def publish(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = Fa
         tables = [*show_all(con, stages, checks + found), *history.TABLES]
         report.write_text(render(con, name, fits.current_fits(store)), encoding="utf-8")
         write_workbook(con, book)
-        with replacing(version) as draft:
-            _build(con, tables, draft)
+        warehouse.write(con, store, tables, version)
         _link(store, version)
     documenting.write_data_docs(stages)
     made = {"stamp": _stamp(stages, is_unattended), "fits": stages.state(), "files": _as_published(store.out)}
@@ -138,19 +134,6 @@ def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table
     for table, frame in frames.items():
         con.execute(f"create or replace view {table} as {rows_of(con, table, frame)}")
     return list(dict.fromkeys([*tables, *frames]))
-
-
-def _build(con: Connection, tables: list[Table], path: Path) -> None:
-    con.execute(f"attach {literal(path)} as published (type duckdb, storage_version {literal(_STORAGE_VERSION)})")
-    for table in tables:
-        con.execute(f"create schema if not exists published.{table.schema}")
-        con.execute(f"create table published.{table} as from memory.{table}")
-        comments = [f"comment on table published.{table} is {literal(table.meaning)}"]
-        comments += [
-            f"comment on column published.{table}.{quoted(c.name)} is {literal(c.meaning)}" for c in table.columns
-        ]
-        con.execute(f"begin; {'; '.join(comments)}; commit")
-    con.execute("checkpoint published; detach published")
 
 
 def _new_version(store: Store) -> Path:

@@ -103,7 +103,7 @@ def _read(
         is_minor = own.minor_units if own.minor_units is not None else _has_cents(con, system, file, money)
         in_cents += [file.source.name] * is_minor
         cells = ", ".join(_moment(name, zone) if name in table.timed else quoted(name) for name in names)
-        rows = typed_rows([caster.cast(file)], table, names, file.headers)
+        rows = typed_rows(parquet(caster.cast(file)), table, names, file.headers)
         for line, problem, *values in con.execute(
             f"select _line, _problem, {cells} from ({rows}) order by 1"
         ).fetchall():
