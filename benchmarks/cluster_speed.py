@@ -1,9 +1,7 @@
-"""Per-user fits on one Dask worker of one thread, and on two. It needs two idle cores."""
+"""Per-user fits on one, two and four Dask workers of one thread. Each worker needs an idle core to be of use."""
 
 import argparse
-import statistics
 import time
-from itertools import cycle
 
 from distributed import LocalCluster
 
@@ -12,25 +10,33 @@ from subs_platform.estimation import metered
 from subs_platform.models import quota_dynamics
 from subs_platform.models.quota_dynamics.profiles import profile_users, resolution
 
+_LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def fit_on(workers, warm_up, cycles):
+    """The results, the seconds, and each worker's CPU seconds."""
+    with LocalCluster(n_workers=workers, **_LOCAL) as cluster, cluster.get_client() as client:
+        with cluster_map(cluster.scheduler_address) as mapper:
+            profile_users(warm_up, resolution(warm_up.daily), 0.9, mapper)
+            before, started = client.run(time.process_time), time.perf_counter()
+            found = profile_users(cycles, resolution(cycles.daily), 0.9, mapper)
+            seconds, after = time.perf_counter() - started, client.run(time.process_time)
+    results = b"".join(found[name].tobytes() for name in found.dtype.names)
+    return results, seconds, [after[worker] - before[worker] for worker in after]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--users", type=int, default=1200)
-    users, seconds, results = parser.parse_args().users, {1: [], 2: []}, set()
-    cycles = metered.prepare(quota_dynamics.simulate(quota_dynamics.Design(users=users)).data)
-    warm_up = metered.prepare(quota_dynamics.simulate(quota_dynamics.Design(users=200, months=2)).data)
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, **options) as one, LocalCluster(n_workers=2, **options) as two:
-        for turn, (count, cluster) in zip(range(6), cycle([(1, one), (2, two)])):
-            with cluster_map(cluster.scheduler_address) as mapper:
-                given, started = warm_up if turn < 2 else cycles, time.perf_counter()
-                found = profile_users(given, resolution(given.daily), 0.9, mapper)
-            if turn >= 2:
-                seconds[count].append(time.perf_counter() - started)
-                results.add(b"".join(found[name].tobytes() for name in found.dtype.names))
-    slow, fast = map(statistics.mean, seconds.values())
-    print(f"{users:,} users: one worker {slow:.1f} s, two {fast:.1f} s, {slow / fast:.2f} times as fast.")
-    print(f"The same results each time: {len(results) == 1}")
+    designs = quota_dynamics.Design(users=300, months=2), quota_dynamics.Design(users=parser.parse_args().users)
+    warm_up, cycles = (metered.prepare(quota_dynamics.simulate(design).data) for design in designs)
+    runs = {workers: fit_on(workers, warm_up, cycles) for workers in (1, 2, 4)}
+    alone, alone_seconds, (alone_cpu,) = runs[1]
+    for workers, (results, seconds, cpu) in runs.items():
+        print(
+            f"{workers} worker(s): {seconds:.1f} s, {alone_seconds / seconds:.2f} times as fast as one. "
+            f"The busiest has {max(cpu) / alone_cpu:.2f} of one's CPU time. The same results: {results == alone}"
+        )
 
 
 if __name__ == "__main__":

@@ -1,12 +1,9 @@
 """Loading simulated usage from CSV into checked, clean monthly files, against DuckDB's bare read of the same file."""
 
-import argparse
-import tempfile
 from pathlib import Path
 
 import duckdb
 
-from benchmarks.measuring import measured
 from subs_platform.pipeline.graph import RAW
 from subs_platform.pipeline.stages import Stages
 from subs_platform.settings import Business
@@ -37,23 +34,3 @@ def load(folder: Path) -> int:
     stages = Stages(Business.open(folder), Store(folder / "out").open())
     stages.run_all([*RAW, "clean/scope", "clean/usage"])
     return sum(check.passed for check in stages.run("clean/usage_days"))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=50_000_000)
-    rows = parser.parse_args().rows
-    for order in ORDERS:
-        with tempfile.TemporaryDirectory() as name:
-            path = Path(name) / "usage.csv"
-            measured(write_usage, path, rows, order)
-            bare = measured(bare_read, path)[1]
-            _, seconds, memory = measured(load, path.parent)
-        print(
-            f"Sorted {order}: bare {bare:.1f} s, load {seconds:.1f} s, ratio {seconds / bare:.1f}, {memory:.1f} GB",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -8,9 +8,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-import duckdb
-
-from benchmarks.loading import bare_read, load, write_usage
+from benchmarks.large_business import ROWS_EACH, write_business, write_month
+from benchmarks.loading import ORDERS, bare_read, load, write_usage
+from benchmarks.measuring import measured
+from subs_platform.inputs.sources import Source
 
 THREE_ROWS = """customer_id,start_date,end_date,plan_id,price
 a,2024-01-01,,basic,5
@@ -18,7 +19,6 @@ b,2024-02-01,2024-05-01,basic,5
 c,2024-03-01,,basic,5
 """
 EXAMPLES = Path(__file__).parents[1] / "examples"
-MONTHS = 25
 
 
 def used() -> float:
@@ -65,26 +65,34 @@ def small(folder: Path, rows: int) -> None:
 
 
 def loading(folder: Path, rows: int) -> None:
-    for name, count in (("warm", 1000), ("tenth", rows // 10), ("whole", rows)):
-        (folder / name).mkdir()
-        write_usage(folder / name / "usage.csv", count, "by date")
-    load(folder / "warm")  # for the imports
-    tenth, whole = cpu(load, folder / "tenth"), cpu(load, folder / "whole")
-    show(f"Loading {rows:,} usage rows", whole, "the bare read", cpu(bare_read, folder / "whole" / "usage.csv"), 4)
-    show("The same", whole, "loading a tenth", tenth, 11)
+    write_usage(folder / "usage.csv", 1000, "by date")
+    load(folder)  # for the imports
+    for order in ORDERS:
+        (folder / order).mkdir()
+        write_usage(path := folder / order / "usage.csv", rows, order)
+        show(f"Loading {rows:,} usage rows {order}", cpu(load, path.parent), "the bare read", cpu(bare_read, path), 4)
+
+
+def _large(folder: Path, rows: int) -> tuple[tuple[Path | str, ...], float]:
+    measured(write_business, folder / "shop", rows // ROWS_EACH)
+    place = (folder / "shop", "--out", folder / "out")
+    return place, subs("run", *place)
 
 
 def month(folder: Path, rows: int) -> None:
-    (usage := folder / "shop" / "usage").mkdir(parents=True)
-    paths = [*(usage / f"{number}.csv" for number in range(MONTHS - 1)), folder / "last.csv"]
-    for number, path in enumerate(paths):
-        day = f"(date '2022-01-01' + interval {number} month)::date + (i % 28)::int"
-        cells = f"'c' || hash(i) % {max(rows // 250, 1)} as customer_id, {day} as date, hash(i + 1) % 1000 as quantity"
-        duckdb.execute(f"copy (select {cells} from range({rows // MONTHS}) as t(i)) to '{path}'")
-    place = (usage.parent, "--out", folder / "out")
-    full = subs("run", *place)
-    paths[-1].rename(usage / "last.csv")
+    place, full = _large(folder, rows)
+    write_month(folder / "shop", rows // ROWS_EACH, 24)
     show("A 25th month, with fits kept", subs("run", *place, "--keep-fits"), "the full run", full, 0.2)
+
+
+def tenfold(folder: Path, rows: int) -> None:
+    base, (place, whole) = _large(folder / "tenth", rows)[1], _large(folder / "whole", 10 * rows)
+    show(f"{10 * rows:,} rows, published", whole, "a tenth of them", base, 11)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(f"Its peak memory: {peak / 1e9:.1f} GB, target 8")
+    hashing = sum(cpu(Source(path, path.name).sha256) for path in (folder / "whole" / "shop").rglob("*.csv"))
+    allowed = 0.5 * importing() + 1.5 * hashing
+    show("Nothing changed in them", subs("run", *place), "half the import and 1.5 hashings", allowed, 1)
 
 
 def examples(folder: Path, rows: int) -> None:
@@ -99,10 +107,10 @@ def demo(folder: Path, rows: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (small, loading, month, examples, demo)}
+    parts = {part.__name__: part for part in (small, loading, month, tenfold, examples, demo)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=["small", "loading", "month"])
-    parser.add_argument("--rows", type=int, default=2_000_000, help="of usage")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--rows", type=int, default=10_000_000, help="of usage")
     arguments = parser.parse_args()
     for name in arguments.parts:
         with tempfile.TemporaryDirectory() as folder:

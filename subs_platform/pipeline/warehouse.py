@@ -1,12 +1,13 @@
 """Write the warehouse's file. Usage is most of it, so what is unchanged of that is carried over from the last one."""
 
+import operator
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from subs_platform.code_versions import code_version
 from subs_platform.inputs.raw import Raw, as_read
@@ -26,7 +27,14 @@ class _Parts:
     """A table whose rows come in parts, in order: a file each, or a month each."""
 
     stamps: dict[str, str]  # a digest of each part's rows, by its name
-    name: str  # SQL for the name of a row's part
+    within: Callable[[list[str]], str]  # SQL for whether a row is in these, which are its last parts
+
+
+class _Update(NamedTuple):
+    """The names of the parts to delete from the end of a table, and of those to add."""
+
+    gone: list[str]
+    new: list[str]
 
 
 def write(con: Connection, store: Store, tables: Sequence[Table], path: Path) -> None:
@@ -34,12 +42,12 @@ def write(con: Connection, store: Store, tables: Sequence[Table], path: Path) ->
     raw = Raw.stored(store, USAGE.name)
     parts = _parts(store, raw) if raw and raw.files else {}
     with replacing(path) as draft:
-        kept = _start_from_last(store, parts, draft)
+        updates = _start_from_last(store, parts, draft)
         con.execute(f"attach {literal(draft)} as published (type duckdb, storage_version {literal(_STORAGE_VERSION)})")
-        _drop_all_but(con, kept, parts)
+        _drop_all_but(con, updates, parts)
         for table in tables:
-            if raw and (names := kept.get(str(table))):
-                _append(con, store, raw, table, list(parts[str(table)].stamps)[len(names) :])
+            if raw and str(table) in updates:
+                _append(con, store, raw, table, updates[str(table)].new)
             else:
                 con.execute(f"create schema if not exists published.{table.schema}")
                 con.execute(f"create table published.{table} as from memory.{table}")
@@ -55,34 +63,36 @@ def _parts(store: Store, raw: Raw) -> dict[str, _Parts]:
     code = code_version("inputs", "pipeline"), raw.extras
     files = {file["name"]: digest(code, file["staged"]) for file in raw.files}
     months = {path.stem: digest(code, fingerprint(path)) for path in store.parts(CLEAN[USAGE.name])}
-    return {"raw.usage": _Parts(files, "_file"), "clean.usage": _Parts(months, "strftime(date, '%Y-%m')")}
+    return {
+        "raw.usage": _Parts(files, lambda names: f"_file in ({', '.join(map(literal, names))})"),
+        "clean.usage": _Parts(months, lambda names: f"date >= {literal(names[0] + '-01')}"),
+    }
 
 
-def _start_from_last(store: Store, parts: Mapping[str, _Parts], draft: Path) -> dict[str, list[str]]:
-    """Copy the last warehouse, unless someone has written to it. Returns the parts that stay, by table."""
+def _start_from_last(store: Store, parts: Mapping[str, _Parts], draft: Path) -> dict[str, _Update]:
+    """Copy the last warehouse, unless someone has written to it. Returns the tables that are worth keeping."""
     last: dict[str, Any] = store.load(_RECORD) or {}
-    kept = {}
+    updates = {}
     for table, each in parts.items():
-        before = list(last.get("stamps", {}).get(table, {}).items())
-        same = list(takewhile(lambda pair: pair[0] == pair[1], zip(before, each.stamps.items(), strict=False)))
-        if len(same) > len(before) / 2:  # or deleting would cost more than it saves
-            kept[table] = [name for (name, _), _ in same]
-    if kept:
+        before = last.get("stamps", {}).get(table, {})
+        is_same = map(operator.eq, before.items(), each.stamps.items())
+        if (kept := sum(takewhile(bool, is_same))) > len(before) / 2:  # or deleting would cost more than it saves
+            updates[table] = _Update(list(before)[kept:], list(each.stamps)[kept:])
+    if updates:
         with suppress(OSError):  # it is gone, or Windows has it locked
             if fingerprint(shutil.copyfile(store.out / VERSIONS / last["file"], draft)) == last["fingerprint"]:
-                return kept
+                return updates
     draft.unlink(missing_ok=True)
     return {}
 
 
-def _drop_all_but(con: Connection, kept: Mapping[str, list[str]], parts: Mapping[str, _Parts]) -> None:
+def _drop_all_but(con: Connection, updates: Mapping[str, _Update], parts: Mapping[str, _Parts]) -> None:
     listed = "select schema_name || '.' || table_name from duckdb_tables() where database_name = 'published'"
     for (table,) in con.execute(listed).fetchall():
-        if table in kept:
-            stays = f"{parts[table].name} in (select unnest(?))"
-            con.execute(f"delete from published.{table} where not ({stays})", [kept[table]])
-        else:
+        if table not in updates:
             con.execute(f"drop table published.{table}")
+        elif gone := updates[table].gone:
+            con.execute(f"delete from published.{table} where {parts[table].within(gone)}")
     con.execute("checkpoint published")  # so that their blocks are used again
 
 
