@@ -19,6 +19,7 @@ from subs_platform.pricing.weighing import with_model_error
 from subs_platform.tariffs import Scenario
 
 OPTIONS = bill_shock.Options(draws=64, bootstrap=50)
+ASKED = 6  # the runs of each kind that are asked the questions, whose truth takes longer than the fit
 ONE_BAND = Case(is_complete=False, price_sensitivity=1.5)
 KINDS = {
     "met": Case(),
@@ -46,11 +47,13 @@ def scenario_of(change: Change, case: Case) -> Scenario:
 def answers(world: Provider, fit: Fit) -> list[dict]:
     """Errors in the change of usage and of revenue, in percent of today's."""
     today, rows = outlook.means(fit, scenario_of(Change(), world.case)), []
-    true_today = world.year_ahead(Change())
+    true_today, adviser = world.year_ahead(Change()), BillShock(fit)
     for question, change in QUESTIONS.items():
         own = outlook.means(fit, scenario_of(change, world.case)) - today
         rebill, true = world.rebilled(change) - world.rebilled(Change()), world.year_ahead(change) - true_today
         published = with_model_error(own, today, rebill, BillShock.error)
+        if jolt := adviser.jolt(scenario_of(change, world.case)):
+            published += jolt.drawn(len(published) - 1)
         for measure, percent in (100 / true_today).items():
             estimate = own[measure][0]
             narrow, desk = (interval(estimate, each[measure][1:].to_numpy()) for each in (own, published))
@@ -62,12 +65,12 @@ def answers(world: Provider, fit: Fit) -> list[dict]:
     return rows
 
 
-def replicate(kind: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def replicate(kind: str, seed: int, is_asked: bool) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     world = provider(KINDS[kind], seed)
     fit = bill_shock.fit(bill_shock.Data(world.cycles, world.plans), OPTIONS, seed=seed)
     print(kind, seed, f"{fit.seconds:.0f} s", fit.status, fit.reason, flush=True)
     estimates = fit.estimates.assign(truth=fit.estimates["parameter"].map(truth(world.case))).dropna()
-    asked = pd.DataFrame(answers(world, fit) if fit.status == "fitted" else [])
+    asked = pd.DataFrame(answers(world, fit) if is_asked and fit.status == "fitted" else [])
     keys = {"kind": kind, "seed": seed, "status": str(fit.status)}
     return pd.DataFrame([keys]), estimates.assign(**keys), asked.assign(**keys)
 
@@ -93,7 +96,7 @@ def report(fits: pd.DataFrame, estimates: pd.DataFrame, asked: pd.DataFrame) -> 
 
 def main(first_seed: str, runs: str, *kinds: str) -> None:
     seeds = range(int(first_seed), int(first_seed) + int(runs))
-    found = [replicate(kind, seed) for kind in kinds or KINDS for seed in seeds]
+    found = [replicate(kind, seed, seed in seeds[:ASKED]) for kind in kinds or KINDS for seed in seeds]
     report(*(pd.concat(part, ignore_index=True) for part in zip(*found, strict=True)))
 
 

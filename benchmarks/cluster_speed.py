@@ -9,18 +9,22 @@ from subs_platform.cluster import cluster_map
 from subs_platform.estimation import metered
 from subs_platform.models import quota_dynamics
 from subs_platform.models.quota_dynamics.profiles import profile_users, resolution
+from subs_platform.models.quota_dynamics.shocks import NORMAL
 
 _LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def fit_on(workers, warm_up, cycles):
     """The results, the seconds, and each worker's CPU seconds."""
-    with LocalCluster(n_workers=workers, **_LOCAL) as cluster, cluster.get_client() as client:
-        with cluster_map(cluster.scheduler_address) as mapper:
-            profile_users(warm_up, resolution(warm_up.daily), 0.9, mapper)
-            before, started = client.run(time.process_time), time.perf_counter()
-            found = profile_users(cycles, resolution(cycles.daily), 0.9, mapper)
-            seconds, after = time.perf_counter() - started, client.run(time.process_time)
+    with (
+        LocalCluster(n_workers=workers, **_LOCAL) as cluster,
+        cluster.get_client() as client,
+        cluster_map(cluster.scheduler_address) as mapper,
+    ):
+        profile_users(warm_up, resolution(warm_up.daily), 0.9, NORMAL, mapper)
+        before, started = client.run(time.process_time), time.perf_counter()
+        found = profile_users(cycles, resolution(cycles.daily), 0.9, NORMAL, mapper)
+        seconds, after = time.perf_counter() - started, client.run(time.process_time)
     results = b"".join(found[name].tobytes() for name in found.dtype.names)
     return results, seconds, [after[worker] - before[worker] for worker in after]
 

@@ -35,16 +35,40 @@ class Case:
         plans = [{"plan_id": name, term: prices[now]} for name, now in family.items() if name in self.desk.menu]
         return Scenario(name="asked", plans=plans)
 
-    def predicted(self, factor):
+    def true_gain(self, prices):
+        return self.business.long_run(prices) / self.usual - 1 if prices else 0.0
+
+    def best_menu(self, *starts):
+        """The best prices that a climb on the truth finds, plan by plan. An annual plan moves with its monthly one."""
+        today = self.business.fees
+        starts = [scaled(self.business, max(self.gains, key=self.gains.get)), *(today | each for each in starts)]
+        most, best = max(((self.true_gain(each), each) for each in starts), key=lambda pair: pair[0])
+        for step in (1.12, 1.05):
+            for family in dict.fromkeys(map(_family, today)):
+                for way in (step, 1 / step):
+                    while (menu := _moved(best, today, family, way)) != best and (found := self.true_gain(menu)) > most:
+                        most, best = found, menu
+        return most, best
+
+    def predicted(self, scenario):
         """The desk's change in five years' revenue, as the estimate and draws, and that with no response.
 
         Both are shares of the true revenue. None if no model is believed on it.
         """
-        outcome = self.desk.outcome(self.scenario(factor), self.desk._believed)
+        outcome = self.desk.outcome(scenario, self.desk._believed)
         if not (outcome.course and self.desk.forecast):
             return None
         own, plain = (gain(self.desk, each, 1).total for each in (outcome.course, outcome.case.unresponsive))
         return own / self.usual, plain[0] / self.usual
+
+
+def _family(plan_id):
+    return plan_id.replace("_annual", "")
+
+
+def _moved(prices, today, family, factor):
+    own = [name for name in prices if _family(name) == family]
+    return prices | {name: today[name] * np.clip(factor * prices[name] / today[name], *LIMITS) for name in own}
 
 
 def _limits(desk, business, term):

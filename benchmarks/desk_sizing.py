@@ -40,7 +40,7 @@ class Question(NamedTuple):
 
 def questions(studied):
     with mock.patch.object(Desk, "_error", return_value=ModelError(0.0, 0.0)):
-        predicted = {factor: studied.predicted(factor) for factor in FACTORS}
+        predicted = {factor: studied.predicted(studied.scenario(factor)) for factor in FACTORS}
     return [Question(studied.gains[factor], *each) for factor, each in predicted.items() if each]
 
 

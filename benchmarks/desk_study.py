@@ -19,49 +19,61 @@ from subs_platform.estimation.bootstrap import interval
 from subs_platform.pricing import recommend
 from subs_platform.pricing.sketching import Sketch
 
+_NO_MOVE = 0.01
 _RANGE = ["change", "change_lower", "change_upper"]
 
 
 def judge(studied):
-    desk, business, gains, term = studied.desk, studied.business, studied.gains, KINDS[studied.kind].term
+    desk, gains, term = studied.desk, studied.gains, KINDS[studied.kind].term
     started = time.process_time()
     with mock.patch.object(Sketch, "curve"):  # the report's chart
         advice = recommend(desk)
     seconds = time.process_time() - started
     chosen = {change.plan_id: change.terms[term] for change in (advice.scenario.plans if advice.scenario else ())}
-    earned = business.long_run(chosen) / studied.usual - 1 if chosen else 0.0
-    money = desk.base.groupby("plan_id")["price"].sum()
-    move = sum(money.get(name, 0) * np.log(new / business.fees[name]) for name, new in chosen.items()) / money.sum()
+    earned, (best, best_menu) = studied.true_gain(chosen), studied.best_menu(chosen)
+    asked = [_asked(studied, studied.scenario(factor), gains[factor]) for factor in ASKED]
     return {
         "model": KINDS[studied.kind].model,
         "seed": studied.seed,
         "assumptions": "broken" if is_broken(studied.seed) else "met",
         "decision": advice.decision,
         "reason": advice.reason,
-        "move": move,
+        "move": _move(studied, chosen),
+        "best_move": _move(studied, best_menu),
         "earned": earned,
-        "best": max(*gains.values(), earned),
+        "best": best,
+        "best common": max(gains.values()),
         "best_factor": max(gains, key=gains.get),
         "always raise": gains[LIMITS[1]],
         "never change": gains[1.0],
         "elasticity -0.5": gains[max(gains, key=lambda factor: factor * factor**-0.5)],
-        "intervals": [each for factor in ASKED if (each := _asked(studied, factor))],
+        "intervals": list(filter(None, asked)),
+        "advised": _asked(studied, advice.scenario, earned) if chosen else None,
         "seconds": seconds,
     }
 
 
-def _asked(studied, factor):
+def _move(studied, prices):
+    """The mean change in log prices, weighted by today's revenue."""
+    money, today = studied.desk.base.groupby("plan_id")["price"].sum(), studied.business.fees
+    return sum(money.get(name, 0) * np.log(new / today[name]) for name, new in prices.items()) / money.sum()
+
+
+def _asked(studied, scenario, truth):
     """The true change in five years' revenue, and the desk's with its interval, as shares. None if it has none."""
-    if not (predicted := studied.predicted(factor)):
+    if not (predicted := studied.predicted(scenario)):
         return None
     estimate, draws = predicted[0][0], predicted[0][1:]
     figures = map(float, (estimate, *interval(estimate, draws)))
-    return dict(zip(_RANGE, figures, strict=True)) | {"factor": factor, "truth": studied.gains[factor]}
+    return dict(zip(_RANGE, figures, strict=True)) | {"truth": truth}
 
 
 def summary(rows):
     asked = pd.DataFrame([each for own in rows["intervals"] for each in own], columns=[*_RANGE, "truth"], dtype=float)
     best_way, is_at_limit = np.sign(rows["best_factor"] - 1), rows["best_factor"].isin(LIMITS)
+    advised = pd.DataFrame(list(rows["advised"].dropna()), columns=asked.columns, dtype=float)
+    moves = rows[["move", "best_move"]]
+    is_wrong = (moves.prod(axis=1) < 0) & (moves.abs().min(axis=1) > _NO_MOVE)
     figures = {
         "businesses": len(rows),
         "best is a cut": (best_way < 0).sum(),
@@ -69,13 +81,16 @@ def summary(rows):
         "best is a rise inside the limits": ((best_way > 0) & ~is_at_limit).sum(),
         "best is at a limit": is_at_limit.sum(),
         "mean best gain": rows["best"].mean(),
+        "mean best gain of a common move": rows["best common"].mean(),
         "cannot tell": (rows["decision"] == "cannot_tell").sum(),
         "advised a change": (rows["decision"] == "change").sum(),
         "share of best": rows["earned"].sum() / rows["best"].sum(),
         "lost money": (rows["earned"] < 0).sum(),
         "worst": rows["earned"].min(),
-        "wrong way": (rows["move"] * best_way < 0).sum(),
-        "wrong way, at a loss": ((rows["move"] * best_way < 0) & (rows["earned"] < 0)).sum(),
+        "wrong way": is_wrong.sum(),
+        "wrong way, at a loss": (is_wrong & (rows["earned"] < 0)).sum(),
+        "advised menus covered": advised["truth"].between(advised["change_lower"], advised["change_upper"]).mean(),
+        "advised menus: claimed over earned": advised["change"].sum() / (advised["truth"].sum() or np.nan),
         "intervals": len(asked),
         "covered": asked["truth"].between(asked["change_lower"], asked["change_upper"]).mean(),
         "median half-width": ((asked["change_upper"] - asked["change_lower"]) / 2).median(),

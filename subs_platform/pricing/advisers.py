@@ -11,6 +11,7 @@ import pandas as pd
 from subs_platform.estimation.arrays import Floats, Map
 from subs_platform.estimation.result import Fit, Status
 from subs_platform.pricing.rollout import Asked, Reaction
+from subs_platform.pricing.spreading import DRAWS, even, recycled
 from subs_platform.tariffs import Menu, Plan, Scenario
 
 REBILL, RECOMMENDED = "rebill", "recommended"
@@ -38,6 +39,30 @@ class ModelError:
 
 
 @dataclass(frozen=True, eq=False)
+class Years:
+    """A response by measure, draw and month, for two years or more.
+
+    The first measure is subscribers over today's. Fees, overage and usage follow, as changes per subscriber.
+    """
+
+    present: Floats  # by months since they met the change
+    cohort: Floats  # by months since joining
+
+
+@dataclass(frozen=True, eq=False)
+class Jolt:
+    """What news of a change might do at once, beyond a model's answer. It widens the range, and moves no estimate."""
+
+    most: pd.Series  # in the measures of `Adviser.answer`
+    lasts: float  # the share of it that is left a month later
+
+    def drawn(self, draws: int) -> pd.DataFrame:
+        """Any share of it is as likely as any other."""
+        shares = np.append(0.0, recycled(even(min(draws, DRAWS), 3), draws)[1:])
+        return pd.DataFrame(np.outer(shares, self.most), columns=self.most.index)
+
+
+@dataclass(frozen=True, eq=False)
 class Adviser:
     """A fit that answers for today's `base`, whose bills with no response are `replayed`.
 
@@ -48,7 +73,6 @@ class Adviser:
     map: Map = map
     caveat: ClassVar[str] = ""  # what its advice most depends on
     error: ClassVar[ModelError] = ModelError(0.1, 0.05)
-    is_lasting: ClassVar[bool] = False  # whether customers go on leaving over a rise, year after year
 
     @property
     def evidence(self) -> Evidence:
@@ -100,12 +124,15 @@ class Adviser:
         """As `answer`, counting former customers too, if it knows them."""
         return None
 
-    def signups(self, scenario: Scenario, draws: int) -> Floats | None:
-        """All sign-ups over today's, by draw, if they respond otherwise than today's customers."""
+    def years(self, met: Scenario, offered: Scenario, draws: int) -> Years | None:
+        """If its response goes on changing after the first year. Today's customers meet one menu, new ones another."""
         return None
 
     def newcomers(self, scenario: Scenario, base: pd.DataFrame, draws: int) -> pd.DataFrame | None:
         """The measures of those whom a better offer would add, per member of the base, where `answer` has none."""
+        return None
+
+    def jolt(self, scenario: Scenario) -> Jolt | None:
         return None
 
     def switching(self, scenario: Scenario) -> pd.DataFrame | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.pricing.advisers import ModelError, Paced
@@ -15,7 +16,6 @@ from subs_platform.pricing.spreading import normal, recycled
 PARTS = ("present", "returning", "cohort")
 Joining = Callable[[Asked], Floats]
 _MOST_CELLS = 1_200_000  # draws times events
-MEAN_MONTH = 6.5  # of a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +93,23 @@ def progress(then: Asked, today: Asked) -> Floats:
     return book.by_month(weights * share) / np.maximum(book.by_month(weights), 1e-300)
 
 
-def laid_out(today: Floats, change: Floats, share: Floats | float, is_lasting: bool) -> Floats:
-    """Totals under a model's `change` for the mean month of a first year, as it comes to reach a `share`."""
-    then = today + today[SUBSCRIBERS] * change * share
-    if not is_lasting:
-        return then
-    months = np.cumsum(np.broadcast_to(share, today.shape[-1]))
-    kept = today[SUBSCRIBERS] * np.maximum(1 + change[SUBSCRIBERS], 1e-9) ** (months / MEAN_MONTH)
-    return dwindling(then, np.minimum(kept, 1))
+def since_reached(path: Floats, share: Floats) -> Floats:
+    """By month, the mean over customers of a `path` that each begins when a change reaches them."""
+    return path @ np.triu(linalg.toeplitz(np.diff(share, prepend=0.0)))
+
+
+def prolonged(path: Floats, months: int) -> Floats:
+    """One of `Years`. After its end bills stay as they are, and leaving goes on as in its last year."""
+    later = np.arange(1, max(months - path.shape[2], 0) + 1)
+    rest = np.repeat(path[:, :, -1:], len(later), axis=2)
+    rest[SUBSCRIBERS] *= (path[SUBSCRIBERS, :, -1:] / path[SUBSCRIBERS, :, -13:-12]) ** (later / 12)
+    return np.concatenate([path, rest], axis=2)[:, :, :months]
+
+
+def following(today: Floats, path: Floats) -> Floats:
+    """Totals under one of `Years`."""
+    then = today + today[SUBSCRIBERS] * path * (np.arange(len(path)) != SUBSCRIBERS)[:, None, None]
+    return dwindling(then, today[SUBSCRIBERS] * path[SUBSCRIBERS])
 
 
 def dwindling(totals: Floats, kept: Floats) -> Floats:

@@ -143,26 +143,32 @@ class Desk:
         # Levels start from one and the same today, whichever of a kind's models can express the change.
         peers = self._best([name for name in self._believed if self._kind(name) >= self._kind(next(iter(weights)))])
         level = weighing.blend({name: self._measures_today(name) for name in peers}, peers)
-        changes = {}
+        changes, jolts = {}, {name: self.advisers[name].jolt(case.met) for name in weights}
         for name in weights:
             usual = self._paced_change(case) if name in totals else self.unresponsive(found.replayed)
             changes[name] = weighing.with_model_error(
                 difference(then[name], today[name]), today[name], usual, self._error(name)
             )
+            if jolt := jolts[name]:
+                changes[name] += self.with_profit(jolt.drawn(len(changes[name]) - 1))
         change = weighing.blend(changes, weights)
         rows = min(len(change), len(level))
         today[RECOMMENDED], then[RECOMMENDED] = level[:rows], with_change(level[:rows], change[:rows])
 
         draws = self._draws * (rows > 1)
         signups = responding.known_signups(case, (self.advisers[name] for name in self._believed), self.pricing, draws)
+        if not (signups or any(self.advisers[name].sees_leaving or name in totals for name in weights)):
+            signups = responding.unmeasured(0.0, draws)
         each = {}
         for name in weights:
             if isinstance(adviser := self.advisers[name], Paced):
                 course = responding.paced(case, adviser, totals[name], signups, draws)
+            elif years := adviser.years(case.met, case.offered, self._draws):
+                course = responding.followed(case, years, (today[name], then[name]), signups, draws)
             else:
-                inferred = None if signups else adviser.signups(case.offered, self._draws)
-                means = self._means(name, case, then[name], inferred)
-                course = responding.laid_out(case, means, adviser.is_lasting, signups, draws)
+                course = responding.laid_out(case, self._means(name, case, then[name]), signups, draws)
+            if jolt := jolts[name]:
+                course = responding.jolted(case, course, jolt, today[name], draws)
             each[name] = courses.with_model_error(
                 course.with_draws(draws), case.unresponsive, self._projection.today, self._error(name)
             )
@@ -170,7 +176,7 @@ class Desk:
         course = courses.blend(each, weights, weighing.chosen(weights, draws))
         return replace(found, course=course, signups=signups.source if signups else default)
 
-    def _means(self, model: str, case: Case, then: pd.DataFrame, signups: Floats | None) -> responding.Means:
+    def _means(self, model: str, case: Case, then: pd.DataFrame) -> responding.Means:
         adviser, today, bills = self.advisers[model], self._measures_today(model), self._projection.bills
         replayed, offered = case.replayed, then
         if case.met != case.offered:
@@ -183,7 +189,7 @@ class Desk:
         billed = self._measures_today(REBILL), self._measures(REBILL, case.offered, replayed)
         market = None if after is None else (before, after)
         newcomers = adviser.newcomers(case.offered, self.base, self._draws)
-        return responding.Means((today, then), (today, offered), market, billed, signups, newcomers)
+        return responding.Means((today, then), (today, offered), market, billed, newcomers)
 
     def _kind(self, model: str) -> Evidence:
         return self._evidence.get(model, self.advisers[model].evidence)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.pricing import assumed, courses
-from subs_platform.pricing.advisers import Adviser, Evidence, Paced
+from subs_platform.pricing.advisers import Adviser, Evidence, Jolt, Paced, Years
 from subs_platform.pricing.courses import Course, Joining
 from subs_platform.pricing.options import Pricing
-from subs_platform.pricing.projection import Case
+from subs_platform.pricing.projection import YEAR, Case
 from subs_platform.pricing.rollout import SUBSCRIBERS, thinned
 from subs_platform.pricing.spreading import recycled
 
@@ -46,11 +46,14 @@ def known_signups(case: Case, advisers: Iterable[Adviser], pricing: Pricing, dra
     return None
 
 
+def unmeasured(at_once: float, draws: int) -> Signups:
+    return Signups(partial(assumed.joining, elasticity=assumed.unmeasured(at_once, draws)), UNMEASURED)
+
+
 def paced(case: Case, adviser: Paced, present: Floats, signups: Signups | None, draws: int) -> Course:
     """`present` is what `Case.paced` gave."""
     if signups is None:
-        elasticity = assumed.unmeasured(_leaving_at_once(case, adviser), draws)
-        signups = Signups(partial(assumed.joining, elasticity=elasticity), UNMEASURED)
+        signups = unmeasured(_leaving_at_once(case, adviser), draws)
     plain = case.unresponsive
     cohort = plain.cohort + courses.response(*case.entrants, adviser, signups.joining, draws)
     return replace(plain, present=present, cohort=np.maximum(cohort, 0))
@@ -75,18 +78,17 @@ class Means:
     offered: tuple[pd.DataFrame, pd.DataFrame]  # the same if nobody were spared
     market: tuple[pd.DataFrame, pd.DataFrame] | None  # with former customers
     billed: tuple[pd.DataFrame, pd.DataFrame]  # as `offered`, with no response
-    signups: Floats | None  # over today's, by draw, where they are not taken to respond as `offered`
     newcomers: pd.DataFrame | None  # whom a better offer adds to sign-ups, beyond `offered`
 
 
-def laid_out(case: Case, means: Means, is_lasting: bool, signups: Signups | None, draws: int) -> Course:
+def laid_out(case: Case, means: Means, signups: Signups | None, draws: int) -> Course:
     """A change reaches each customer at their renewal. Sign-ups are taken to respond as the model's market does."""
     today, plain = case.projection.today, case.unresponsive
     met, offered, market, billed = (
         courses.per_subscriber(*pair, draws)
         for pair in (means.met, means.offered, means.market or means.offered, means.billed)
     )
-    present = courses.laid_out(today.present, met, courses.progress(*case.present), is_lasting)
+    present = today.present + today.present[SUBSCRIBERS] * met * courses.progress(*case.present)
     exposure = plain.exposure
     staying = np.maximum(1 + (offered if signups else market)[SUBSCRIBERS], 1e-9) ** exposure
     # What those who stay pay and use, beyond their bill with no response.
@@ -96,14 +98,43 @@ def laid_out(case: Case, means: Means, is_lasting: bool, signups: Signups | None
     cohort = cohort + cohort[SUBSCRIBERS] * beyond * exposure
     ages = np.arange(today.present.shape[2])
     if signups is None:
-        cohort = cohort * (staying if means.signups is None else recycled(means.signups, draws)[:, None])
+        cohort = cohort * staying
         if means.newcomers is not None:
             added = courses.per_subscriber(0 * means.newcomers, means.newcomers, draws, of=means.offered[0])
             cohort = cohort + plain.cohort[SUBSCRIBERS] * added * exposure
     elif means.market:  # those who join then lapse as today's customers do
         cohort = cohort * staying ** (ages > 0)
-    if is_lasting:
-        cohort = courses.dwindling(cohort, cohort[SUBSCRIBERS] * staying ** (ages / courses.MEAN_MONTH))
     is_started = (ages + 1 - plain.start).clip(0, 1)
     returning = today.present[SUBSCRIBERS] * np.nan_to_num(market - offered) * is_started * (signups is None)
     return replace(plain, present=present, returning=returning, cohort=cohort)
+
+
+def followed(
+    case: Case, years: Years, met: tuple[pd.DataFrame, pd.DataFrame], signups: Signups | None, draws: int
+) -> Course:
+    """`met` has the first year's measures, today and then, which know the base's discounts where `years` do not."""
+    today, plain = case.projection.today, case.unresponsive
+    present, cohort = (
+        courses.prolonged(recycled(each, draws, 1), today.present.shape[2]) for each in (years.present, years.cohort)
+    )
+    before, after = (each[:1] / max(each["subscribers"][0], 1e-300) for each in met)
+    present[1:] += (courses.per_subscriber(before, after, 0) - present[:, :1, :YEAR].mean(axis=2, keepdims=True))[1:]
+    present[SUBSCRIBERS] -= 1
+    present = courses.since_reached(present, courses.progress(*case.present))
+    present[SUBSCRIBERS] = (1 + present[SUBSCRIBERS]).clip(0, 1 / np.maximum(today.present[SUBSCRIBERS], 1e-300))
+    if signups:
+        added = courses.response(*case.entrants, None, signups.joining, draws)[SUBSCRIBERS]
+        joining = 1 + added / np.maximum(plain.cohort[SUBSCRIBERS], 1e-300)
+        cohort[SUBSCRIBERS] *= joining / cohort[SUBSCRIBERS, :, :1]
+    return replace(
+        plain, present=courses.following(today.present, present), cohort=courses.following(today.cohort, cohort)
+    )
+
+
+def jolted(case: Case, course: Course, jolt: Jolt, today: pd.DataFrame, draws: int) -> Course:
+    """`today` has the model's own measures."""
+    change, subscribers = jolt.drawn(draws), case.projection.today.present[SUBSCRIBERS]
+    each = courses.per_subscriber(0 * change, change, draws, of=today.loc[[0] * len(change)].reset_index())
+    fading = jolt.lasts ** np.arange(subscribers.shape[1])
+    share = courses.since_reached(fading / fading[:YEAR].mean(), courses.progress(*case.present))
+    return replace(course, present=course.present + subscribers * each * share)

@@ -1,30 +1,32 @@
 """`bill_shock` answers for each customer over the next year. They keep their discount on the fee."""
 
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from subs_platform.estimation.arrays import Floats
 from subs_platform.models.bill_shock import outlook
-from subs_platform.models.bill_shock.joining import Joiners
 from subs_platform.models.bill_shock.projection import MEASURES, Shop, base_paths, coarse
 from subs_platform.models.bill_shock.state import state_of
-from subs_platform.pricing.advisers import Adviser, Answering
+from subs_platform.models.bill_shock.waking import Sleepers
+from subs_platform.models.bill_shock.years import Followed, samples
+from subs_platform.pricing.advisers import Adviser, Answering, Jolt, Years
 from subs_platform.pricing.blending import as_billed, with_the_rest
 from subs_platform.pricing.projection import TODAY
 from subs_platform.tariffs import Scenario
 
-_SKETCHED_PATHS, _SKETCHED_DRAWS, _JOINING_DRAWS = 1024, 7, 15
+_SKETCHED_PATHS, _SKETCHED_DRAWS, _FOLLOWED_DRAWS = 1024, 7, 50
 
 
+@dataclass(frozen=True, eq=False)
 class BillShock(Adviser):
     caveat = (
         "Customers are taken to go on misjudging their usage, and to review their plan as seldom as they have. "
-        "A rise may wake them, so its gain is an upper bound."
+        "A rise may wake them, which only its range allows for."
     )
 
-    is_lasting = True
+    _followed: dict[int, list[list[Followed]]] = field(default_factory=dict, init=False)
 
     @property
     def sees_leaving(self) -> bool:
@@ -52,17 +54,25 @@ class BillShock(Adviser):
         listed = outlook.evaluate(self.fit, scenario, map=self.map).reindex(base["customer_id"])
         return as_billed(listed, self.covers(base), base, replayed)
 
-    def signups(self, scenario: Scenario, draws: int) -> Floats | None:
-        if not self.sees_leaving:
-            return None
-        shop = Shop.of(state_of(self.fit), scenario)
-        return np.array(list(self.map(lambda each: each.under(shop), self._joiners[: draws + 1])))
+    def years(self, met: Scenario, offered: Scenario, draws: int) -> Years:
+        state, count = state_of(self.fit), min(draws // 2, _FOLLOWED_DRAWS)
+        if count not in self._followed:
+            self._followed[count] = [samples(state, Shop.of(state, TODAY), count, are_new) for are_new in (False, True)]
+        runs = (
+            list(self.map(partial(Followed.under, shop=Shop.of(state, scenario)), people))
+            for scenario, people in zip((met, offered), self._followed[count], strict=True)
+        )
+        return Years(*(outlook.recentred(each).swapaxes(0, 1) for each in runs))
+
+    def jolt(self, scenario: Scenario) -> Jolt | None:
+        """Those who are woken do now what they would have done when they next reconsidered."""
+        state = state_of(self.fit)
+        most = self._sleepers.woken(Shop.of(state, scenario))
+        return None if most is None else Jolt(most, 1 - state.point.consideration)
 
     @cached_property
-    def _joiners(self) -> list[Joiners]:
-        state = state_of(self.fit)
-        today = Shop.of(state, TODAY)
-        return [Joiners.of(state, p, today) for p in (state.point, *state.draws[:_JOINING_DRAWS])]
+    def _sleepers(self) -> Sleepers:
+        return Sleepers.of(state := state_of(self.fit), Shop.of(state, TODAY))
 
     def switching(self, scenario: Scenario) -> pd.DataFrame:
         return outlook.switching(self.fit, scenario, map=self.map)

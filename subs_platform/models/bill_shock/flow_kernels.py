@@ -42,12 +42,14 @@ def holdings(
     outside_cost: Floats,
     p: Parameters,
     are_new: bool,
+    are_woken: bool,
 ) -> tuple[Floats, Floats]:
     """The chances by slot, person and month, and of having left by the end, by person and rival's plan.
 
     Slot 0 is the plan held, at an infinite cost if it is withdrawn. While they hold it, a customer cannot take
     its `twin`, the version on sale. New customers start by choosing among our plans. Mistaken choices go only
-    to familiar plans, or any plan that is added would earn its fee from them, however high.
+    to familiar plans, or any plan that is added would earn its fee from them, however high. The woken all
+    reconsider in the first month.
     """
     slots, people, months = cost.shape
     held, gone, firms = np.zeros(cost.shape), np.zeros((people, len(firm) + 1)), firm.max() + 1 if len(firm) else 0
@@ -68,7 +70,7 @@ def holdings(
                 if slot:
                     moved += p.consideration * now[slot]
                     now[slot] *= 1 - p.consideration
-            keepers = now[0] * (p.consideration if cost[0, i, t] < np.inf else 1.0)
+            keepers = now[0] * (1.0 if cost[0, i, t] == np.inf or (are_woken and t == 0) else p.consideration)
             now[0] -= keepers
             for mass, first, barred in ((keepers, int(cost[0, i, t] == np.inf), twin[i]), (moved, 1, -1)):
                 if mass > 0:

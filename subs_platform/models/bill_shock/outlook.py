@@ -142,7 +142,7 @@ def _runs(fit: Fit, scenario: Scenario, map: Map) -> list[_Run]:
     return runs
 
 
-def _recentred(rows: list[Floats]) -> Floats:
+def recentred(rows: list[Floats]) -> Floats:
     """Draws count as differences from the estimate in their sample."""
     return np.array(rows[1:]) - rows[1] + rows[0]
 
@@ -155,7 +155,7 @@ def means(fit: Fit, scenario: Scenario, paid_share: pd.Series | None = None, *, 
         measures.mean(0) + np.mean(discount[who] * (measures[:, 2] - measures[:, 3])) * np.array([0, 0, -1, 0, 1])
         for who, measures, _ in _runs(fit, scenario, map)
     ]
-    return pd.DataFrame(_recentred(rows), columns=MEASURES)
+    return pd.DataFrame(recentred(rows), columns=MEASURES)
 
 
 def switching(fit: Fit, scenario: Scenario, *, map: Map = map) -> pd.DataFrame:
@@ -166,7 +166,7 @@ def switching(fit: Fit, scenario: Scenario, *, map: Map = map) -> pd.DataFrame:
     for who, _, ends_on in _runs(fit, scenario, map):
         names, chances = _destinations(state, shop, ends_on, state.held[who])
         rows.append((groups[:, who] @ chances / np.maximum(groups[:, who].sum(1, keepdims=True), 1)).ravel())
-    shares = _recentred(rows).clip(0, 1)
+    shares = recentred(rows).clip(0, 1)
     moves = pd.MultiIndex.from_product([[EVERYONE, *origins], names], names=["from_plan", "to_plan"]).to_frame(False)
     moves["share"], (moves["lower"], moves["upper"]) = shares[0], interval(shares[0], shares[1:])
     return moves[moves["share"] > 1e-6].reset_index(drop=True)

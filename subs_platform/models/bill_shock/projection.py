@@ -84,18 +84,30 @@ class Shop:
         slots += [np.full(people, entry) for entry in range(len(self.twin), count)]
         return [outcomes(tables, entry, paths, p.price_sensitivity, self.alerts) for entry in slots]
 
+    def bills(self, p: Parameters, grid: Grid, paths: Paths, held: Ints) -> Floats:
+        """By person, the mean month's, if they keep their plan."""
+        tables = _tables(self.entries[: len(self.twin)], p, grid, paths, self.alerts)
+        return outcomes(tables, held, paths, p.price_sensitivity, self.alerts)[REVENUE].mean(axis=1)
+
     def first_month(self, p: Parameters, grid: Grid, paths: Paths, held: Ints) -> Floats:
         """`outcomes` by slot, measure and person."""
         return np.array(self._outcomes(p, grid, paths, held))[..., 0]
 
-    def chance_of_joining(self, p: Parameters, grid: Grid, paths: Paths) -> Floats:
-        """By visitor, on paths of one month."""
-        return self.project(p._replace(exit_rate=0.0), grid, paths, None, may_decline=True).measures[0]
+    def by_month(self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None) -> Floats:
+        """Subscribers, fees, overage and usage, by person and month.
 
-    def project(
-        self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None, may_decline: bool = False
-    ) -> Projection:
-        """Without `held` the people are new. Destinations are the slots, then rivals' plans, then no plan."""
+        Without `held` the people are visitors, who weigh us as customers do when they reconsider.
+        """
+        found, chance, _ = self._holdings(p, grid, paths, held, must_join=False, are_woken=False)
+        revenue, overage, usage = (
+            sum(holds * each[measure] for holds, each in zip(chance, found, strict=True))
+            for measure in (REVENUE, OVERAGE, USAGE)
+        )
+        return np.array([chance.sum(0), revenue - overage, overage, usage])
+
+    def _holdings(
+        self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None, must_join: bool, are_woken: bool
+    ) -> tuple[list[Floats], Floats, Floats]:
         people, found = len(paths.belief), self._outcomes(p, grid, paths, held)
         theirs = _tables(self.entries[len(self.twin) + len(self.on_sale) :], p, grid, paths, alerts=False)
         cost = np.array([each[COST] for each in found])
@@ -104,13 +116,21 @@ class Shop:
             -1, *cost.shape[1:]
         )
         twin = np.full(people, -1) if held is None else self.twin[held]
-        must_join = held is None and not may_decline
-        chance, gone = holdings(cost, twin, self.is_familiar, rival_cost, self.firm, paths.outside_cost, p, must_join)
+        chance, gone = holdings(
+            cost, twin, self.is_familiar, rival_cost, self.firm, paths.outside_cost, p, must_join, are_woken
+        )
+        return found, chance, gone
+
+    def project(
+        self, p: Parameters, grid: Grid, paths: Paths, held: Ints | None, are_woken: bool = False
+    ) -> Projection:
+        """Without `held` the people are new. Destinations are the slots, then rivals' plans, then no plan."""
+        found, chance, gone = self._holdings(p, grid, paths, held, held is None, are_woken)
         totals = [
             sum(np.einsum("it,it->i", holds, each[measure]) for holds, each in zip(chance, found, strict=True))
             for measure in (USAGE, REVENUE, OVERAGE, SURPLUS)
         ]
         return Projection(
-            np.array([chance.sum((0, 2)), *totals]) / cost.shape[2],
+            np.array([chance.sum((0, 2)), *totals]) / chance.shape[2],
             np.column_stack([chance[:, :, -1].T, gone]),
         )
