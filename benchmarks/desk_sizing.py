@@ -20,9 +20,9 @@ from subs_platform.pricing import Desk
 from subs_platform.pricing.advisers import ModelError
 from subs_platform.pricing.spreading import normal
 
-FACTORS = (0.85, 0.9, 1.1, 1.15)
-OF_RESPONSE = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)
-OF_CHANGE = (0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # never nothing, as simulations are kinder than life
+FACTORS = (0.8, 0.9, 1.1, 1.25)
+OF_RESPONSE = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)
+OF_CHANGE = (0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # never nothing, as simulations are kinder than life
 
 
 class Question(NamedTuple):

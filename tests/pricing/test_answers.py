@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pricing.toy import Linear, desk, forecast, linear
 
 from subs_platform.pricing import weighing
+from subs_platform.pricing.advisers import Jolt, Years
 from subs_platform.pricing.lives import CLASSES, Life, Lives
 from subs_platform.pricing.projection import Turnover
 from subs_platform.tariffs import Scenario
@@ -110,25 +111,49 @@ def test_a_model_that_misses_a_past_change_is_not_believed():
     assert weighing.explanation(alone, False, past) == "No model is believed, as none predicts the rise."
 
 
-def future_value(adviser, amount):
+def worth(adviser, amount):
     lives = Lives({}, {"month": Life(np.full(CLASSES, -np.log(0.9)), np.zeros(CLASSES))}, Lives.none().moves)
     churning = replace(desk(adviser, outlook=forecast()), _turnover=Turnover(lives=lives))
-    return values(churning.answer(fee(amount))).at["future_customers_value", "estimate"]
+    return values(churning.answer(fee(amount)))
 
 
-def test_a_models_own_sign_ups_replace_the_response_of_its_customers():
-    class Drawing(Linear):
-        def signups(self, scenario, draws):
-            return np.full(draws + 1, 1.3)
+def following(signups=1.0, kept=1.0):
+    """A model in which bills rise by 1, and each month so many of those who would have stayed do."""
+
+    class Following(Linear):
+        def years(self, met, offered, draws):
+            path = np.zeros((4, 1, 24))
+            path[0], path[1] = kept ** np.arange(24), 1.0
+            return Years(path, path * np.array([signups, 1, 1, 1])[:, None, None])
+
+    return Following(linear(0, error=0).fit)
+
+
+def test_a_models_own_years_give_its_sign_ups_and_go_on_past_their_end():
+    usual = worth(linear(0, error=0), 11)["estimate"]
+    more, shorter = (worth(each, 11)["estimate"] / usual for each in (following(signups=1.3), following(kept=0.99)))
+    assert more["future_customers_value"] == pytest.approx(1.3, rel=0.01)
+    assert more["present_customers_value"] == pytest.approx(1)
+    stays = (0.9 / 1.1 ** (1 / 12)) ** np.arange(60)
+    assert shorter["present_customers_value"] == pytest.approx(stays @ 0.99 ** np.arange(60) / stays.sum(), abs=1e-3)
+
+
+def test_a_jolt_lowers_the_range_and_not_the_estimate():
+    class Waking(Linear):
+        def jolt(self, scenario):
+            return Jolt(pd.Series({"subscribers": -0.3, "revenue": -3.3, "overage_revenue": 0, "usage": 0}), 0.9)
+
+    calm = linear(0, error=0)
+    before, after = (worth(each, 11).loc["revenue"] for each in (calm, Waking(calm.fit)))
+    assert after["change"] == before["change"] and before["change_lower"] > 0 > after["change_lower"]
+    assert after["change_upper"] <= before["change_upper"]
+
+
+def test_where_nobody_can_leave_the_range_allows_for_lost_sign_ups():
+    class Captive(Linear):
+        sees_leaving = False
 
     deaf = linear(0, error=0)
-    assert future_value(Drawing(deaf.fit), 9) / future_value(deaf, 9) == pytest.approx(1.3, rel=0.01)
-
-
-def test_a_lasting_response_lengthens_lives_after_a_cut_and_shortens_them_after_a_rise():
-    class Lasting(Linear):
-        is_lasting = True
-
-    once = linear(0.05)
-    assert future_value(Lasting(once.fit), 9) > 1.03 * future_value(once, 9)
-    assert future_value(Lasting(once.fit), 11) < 0.97 * future_value(once, 11)
+    free, captive = (worth(each, 11).loc["future_customers_value"] for each in (deaf, Captive(deaf.fit)))
+    assert captive["change"] == pytest.approx(free["change"])
+    assert captive["change_lower"] < 0 < free["change_lower"]

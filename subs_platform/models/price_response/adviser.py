@@ -28,7 +28,11 @@ _SEATS = {"fewer_seats": -1.0, "more_seats": 1.0}
 @dataclass(frozen=True, eq=False)
 class PriceResponse(Paced):
     caveat = "Customers are taken to meet the next change as they met past ones. A larger one may be taken worse."
-    error = ModelError(0.1, 0.03)
+
+    @property
+    def error(self) -> ModelError:  # type: ignore[override]
+        """Past changes tell one plan's response better than the whole menu's."""
+        return ModelError(0.1, 0.03 if self.evidence == Evidence.RANDOMISED_TEST else 0.15)
 
     def _finding(self, response: str) -> dict[str, Any]:
         return self.fit.state["findings"][response]

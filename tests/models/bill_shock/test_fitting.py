@@ -274,16 +274,34 @@ def test_one_extreme_customer_is_left_out_and_counted(small):
     assert found.state and found.diagnostics["extreme"] == 1
 
 
+def years(fit, **changes):
+    plans = [{"plan_id": name, "fee": plain.MENU[name][0] + change} for name, change in changes.items()]
+    return BillShock(fit).years(*[Scenario(name="s", plans=plans)] * 2, 0)
+
+
 def test_sign_ups_follow_the_fee_only_where_leaving_is_tied_to_price(small_fit):
     def signups(fit, change):
-        plans = [{"plan_id": name, "fee": terms[0] + change} for name, terms in plain.MENU.items()]
-        return BillShock(fit).signups(Scenario(name="s", plans=plans), 0)
+        return years(fit, **dict.fromkeys(plain.MENU, change)).cohort[0, 0, 0]
 
     state = state_of(small_fit)
     state = replace(
         state, structure=state.structure._replace(leaving=True), point=state.point._replace(outside_value=15)
     )
     choosy = replace(small_fit, state=state.to_json())
-    assert signups(choosy, -2)[0] > 1.01 and signups(choosy, 2)[0] < 0.99
-    assert signups(choosy, 0)[0] == pytest.approx(1)
-    assert signups(small_fit, -2) is None
+    assert signups(choosy, -2) > 1.01 and signups(choosy, 2) < 0.99
+    assert signups(choosy, 0) == pytest.approx(1) and signups(small_fit, -2) == pytest.approx(1)
+
+
+def test_new_customers_shun_a_dearer_plan_at_once_and_todays_only_in_time(small_fit):
+    found = years(small_fit, medium=20)
+    present, cohort = (each[1, 0] + each[2, 0] for each in (found.present, found.cohort))
+    assert present[0] > 2 and present[-1] < present[0] / 2
+    assert cohort[0] < present[0] / 2
+
+
+def test_only_a_rise_may_wake_customers_and_then_they_pay_less(small_fit):
+    def jolt(change):
+        return BillShock(small_fit).jolt(Scenario(name="s", plans=[{"plan_id": "medium", "fee": 44.99 + change}]))
+
+    assert jolt(0) is None and jolt(-5) is None
+    assert jolt(10).most["revenue"] < jolt(2).most["revenue"] < 0
