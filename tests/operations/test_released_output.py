@@ -1,10 +1,11 @@
-"""An output folder that release 0.2.0 wrote, without its Dagster records.
+"""Output folders that releases wrote, without their Dagster records.
 
-It ran `exported(5)` with the settings `ONE_MODEL`, and then a backfill of April.
+Each ran `exported(5)` with the settings `ONE_MODEL`, and then a backfill of April.
 """
 
 import tarfile
 
+import pytest
 from businesses import ROOT, Loaded, write_files
 from operating import ONE_MODEL, contents, exported, rows
 
@@ -15,8 +16,9 @@ COLUMNS = "select schema_name, table_name, column_name, data_type from duckdb_co
 PAST = [f"from history.{table} where as_of < '2024-06-01' order by all" for table in ("fits", "estimates")]
 
 
-def test_a_further_run_keeps_its_history_whole_and_gives_a_fresh_runs_tables(june, tmp_path):
-    with tarfile.open(ROOT / "tests/released/output-0.2.0.tar.xz") as released:
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_a_further_run_keeps_its_history_whole_and_gives_a_fresh_runs_tables(release, june, tmp_path):
+    with tarfile.open(ROOT / f"tests/released/output-{release}.tar.xz") as released:
         released.extractall(tmp_path, filter="data")
     business = Loaded(write_files(tmp_path / "shop", exported(6) | {"toml": ONE_MODEL}))
     out = business.out
@@ -29,7 +31,7 @@ def test_a_further_run_keeps_its_history_whole_and_gives_a_fresh_runs_tables(jun
     assert columns <= set(rows(out, COLUMNS))
     assert [rows(out, query) for query in PAST] == history
     versions = rows(out, "select month(as_of), version from history.fits order by 1")
-    assert versions == [(4, "0.2.0"), (5, "0.2.0"), (6, __version__)]
+    assert versions == [(4, release), (5, release), (6, __version__)]
     for name, content in stored.items():
         assert (out / name).read_bytes() == content
         assert len(customer_base.predict(Fit.from_json(content.decode())))
