@@ -52,7 +52,8 @@ def score(world: Service, result: Fit, plan: str, fee: float) -> dict[str, float
         is_asked, truth = is_asked & world.is_long, world.revenue_change(plan, fee, only_long=True)
     else:
         truth = world.revenue_change(plan, fee)
-    rebill = np.where(is_raised, fee, world.price)[is_asked].sum() / world.price[is_asked].sum() - 1
+    rises = np.where(is_raised, fee - world.price, 0)[is_asked] / world.price[is_asked].sum()
+    rebill, offset = rises.sum(), np.abs(rises).sum() - abs(rises.sum())
     row = {"fitted": result.status == "fitted", "rebill_error": 100 * abs(rebill - truth)}
     if result.status != "fitted":
         return row
@@ -68,7 +69,9 @@ def score(world: Service, result: Fit, plan: str, fee: float) -> dict[str, float
     errors = {"error": abs(estimate - truth), "bias": estimate - truth, "half_width": (upper - lower) / 2}
     row |= {name: 100 * value for name, value in errors.items()}
     changes = pd.DataFrame({"revenue": [estimate, *draws]})
-    published = with_model_error(changes, changes * 0 + 1, pd.Series({"revenue": rebill}), FlatRate.error)["revenue"]
+    published = with_model_error(changes, changes * 0 + 1, pd.Series({"revenue": rebill}), FlatRate.error, offset)[
+        "revenue"
+    ]
     least, most = interval(estimate, published[1:].to_numpy())
     row |= {"desk_half_width": 50 * (most - least), "desk_coverage": float(least <= truth <= most)}
     return row | {"coverage": float(lower <= truth <= upper), "z": result.diagnostics["slope_z"]}

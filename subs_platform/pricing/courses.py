@@ -93,6 +93,14 @@ def progress(then: Asked, today: Asked) -> Floats:
     return book.by_month(weights * share) / np.maximum(book.by_month(weights), 1e-300)
 
 
+def offsetting(then: Asked, today: Asked) -> Floats:
+    """By month, the changes in bills that cancel out between rises and cuts, as a share of all bills."""
+    book = then.book
+    bills, rise = np.nan_to_num(book["weight"] * (book["mrr"] + book["overage"])), book.so_far(then.step - today.step)
+    gross, net = book.by_month(bills * np.abs(rise)), np.abs(book.by_month(bills * rise))
+    return np.maximum(gross - net, 0) / np.maximum(book.by_month(bills), 1e-9)
+
+
 def since_reached(path: Floats, share: Floats) -> Floats:
     """By month, the mean over customers of a `path` that each begins when a change reaches them."""
     return path @ np.triu(linalg.toeplitz(np.diff(share, prepend=0.0)))
@@ -117,14 +125,17 @@ def dwindling(totals: Floats, kept: Floats) -> Floats:
     return totals * np.minimum.accumulate(kept, axis=-1) / np.maximum(totals[SUBSCRIBERS], 1e-12)
 
 
-def with_model_error(course: Course, unresponsive: Course, today: Course, error: ModelError) -> Course:
-    """No model is exactly right, so each draw also misjudges how many stay and join."""
+def with_model_error(
+    course: Course, unresponsive: Course, today: Course, error: ModelError, offsets: Mapping[str, Floats]
+) -> Course:
+    """No model is exactly right, so each draw also misjudges how many stay and join. `offsets` are by part."""
     shocks = normal(course.draws, 8)[:, None]
 
     def misjudged(part: str) -> Floats:
         then, plain, before = (revenue(getattr(each, part))[0] for each in (course, unresponsive, today))
         with np.errstate(all="ignore"):
-            spread = np.hypot(error.of_response * np.log(then / plain), error.of_change * np.log(plain / before))
+            change = np.abs(np.log(plain / before)) + offsets[part]
+            spread = np.hypot(error.of_response * np.log(then / plain), error.of_change * change)
         return getattr(course, part) * np.exp(shocks * np.nan_to_num(spread, posinf=0))
 
     returning = course.returning + error.of_response * shocks * np.abs(course.returning[:, :1])

@@ -11,12 +11,12 @@ from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.bootstrap import interval
 from subs_platform.estimation.result import Status
 from subs_platform.pricing import courses, gaps, impact, outlook, responding, weighing
-from subs_platform.pricing.advisers import REBILL, RECOMMENDED, Adviser, Answering, Evidence, ModelError, Paced
+from subs_platform.pricing.advisers import REBILL, RECOMMENDED, Adviser, Answering, Evidence, Jolt, ModelError, Paced
 from subs_platform.pricing.blending import per_customer
 from subs_platform.pricing.courses import Course
 from subs_platform.pricing.forecast import Forecast, months_needed
 from subs_platform.pricing.options import Pricing
-from subs_platform.pricing.projection import TODAY, Case, Projection, Turnover, first_year
+from subs_platform.pricing.projection import TODAY, YEAR, Case, Projection, Turnover, first_year
 from subs_platform.pricing.spreading import DRAWS, recycled
 from subs_platform.pricing.valuation import Effect, Valuation
 from subs_platform.tariffs import Menu, Plan, Scenario, rebill
@@ -143,15 +143,8 @@ class Desk:
         # Levels start from one and the same today, whichever of a kind's models can express the change.
         peers = self._best([name for name in self._believed if self._kind(name) >= self._kind(next(iter(weights)))])
         level = weighing.blend({name: self._measures_today(name) for name in peers}, peers)
-        changes, jolts = {}, {name: self.advisers[name].jolt(case.met) for name in weights}
-        for name in weights:
-            usual = self._paced_change(case) if name in totals else self.unresponsive(found.replayed)
-            changes[name] = weighing.with_model_error(
-                difference(then[name], today[name]), today[name], usual, self._error(name)
-            )
-            if jolt := jolts[name]:
-                changes[name] += self.with_profit(jolt.drawn(len(changes[name]) - 1))
-        change = weighing.blend(changes, weights)
+        jolts = {name: self.advisers[name].jolt(case.met) for name in weights}
+        change = weighing.blend({name: self._change(name, found, case, jolts[name]) for name in weights}, weights)
         rows = min(len(change), len(level))
         today[RECOMMENDED], then[RECOMMENDED] = level[:rows], with_change(level[:rows], change[:rows])
 
@@ -170,11 +163,21 @@ class Desk:
             if jolt := jolts[name]:
                 course = responding.jolted(case, course, jolt, today[name], draws)
             each[name] = courses.with_model_error(
-                course.with_draws(draws), case.unresponsive, self._projection.today, self._error(name)
+                course.with_draws(draws), case.unresponsive, self._projection.today, self._error(name), case.offsets
             )
         default = responding.UNMEASURED if set(weights) & set(totals) else responding.AS_THE_BASE
         course = courses.blend(each, weights, weighing.chosen(weights, draws))
         return replace(found, course=course, signups=signups.source if signups else default)
+
+    def _change(self, model: str, found: Outcome, case: Case, jolt: Jolt | None) -> pd.DataFrame:
+        """In the first year's measures, with the doubt that lies beyond the model's own draws."""
+        today, offset = found.today[model], case.offsets["present"][:YEAR].mean()
+        is_paced = isinstance(self.advisers[model], Paced)
+        usual = self._paced_change(case) if is_paced else self.unresponsive(found.replayed)
+        change = weighing.with_model_error(
+            difference(found.then[model], today), today, usual, self._error(model), offset
+        )
+        return change + self.with_profit(jolt.drawn(len(change) - 1)) if jolt else change
 
     def _means(self, model: str, case: Case, then: pd.DataFrame) -> responding.Means:
         adviser, today, bills = self.advisers[model], self._measures_today(model), self._projection.bills

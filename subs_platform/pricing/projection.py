@@ -187,6 +187,11 @@ class Case:
         return self._asked(book, self.offered, self.projection.entrants, bills), today
 
     @cached_property
+    def offsets(self) -> dict[str, Floats]:
+        """By part of a course."""
+        return {"present": courses.offsetting(*self.present), "cohort": courses.offsetting(*self.entrants)}
+
+    @cached_property
     def unresponsive(self) -> Course:
         (then, today), start = self.present, self.timing.start
         found = Course.unresponsive(then, self.entrants[0], start)

@@ -89,15 +89,17 @@ def chosen(weights: Mapping[str, float], draws: int) -> np.ndarray:
 
 
 def with_model_error(
-    change: pd.DataFrame, today: pd.DataFrame, unresponsive: pd.Series, error: ModelError
+    change: pd.DataFrame, today: pd.DataFrame, unresponsive: pd.Series, error: ModelError, offset: float = 0.0
 ) -> pd.DataFrame:
     """No model is exactly right, so each draw also misjudges the response: all that differs from no response.
 
     The floor is a share of the change in bills, so that a model that wrongly predicts little is not sure of it.
+    That counts the `offset`: the share of bills by which rises and cuts cancel out, as their errors need not.
     """
     response = change.iloc[0] - unresponsive.reindex(change.columns).fillna(0.0)
     level = today.reindex(columns=change.columns, fill_value=0.0).iloc[0]
-    floor = -level * np.nan_to_num(unresponsive["revenue"] / (level["revenue"] or np.nan))
+    net = np.nan_to_num(unresponsive["revenue"] / (level["revenue"] or np.nan))
+    floor = -level * (net + np.copysign(offset, net))
     spread = np.hypot(error.of_response * response, error.of_change * floor) * np.sign(
         response.where(response != 0, floor)
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pricing.toy import Linear, desk, forecast, linear
+from pricing.toy import PLAN, Linear, desk, forecast, linear
 
 from subs_platform.pricing import weighing
 from subs_platform.pricing.advisers import Jolt, Years
@@ -157,3 +157,17 @@ def test_where_nobody_can_leave_the_range_allows_for_lost_sign_ups():
     free, captive = (worth(each, 11).loc["future_customers_value"] for each in (deaf, Captive(deaf.fit)))
     assert captive["change"] == pytest.approx(free["change"])
     assert captive["change_lower"] < 0 < free["change_lower"]
+
+
+def test_a_rise_and_a_cut_that_cancel_are_no_surer_than_the_rise_alone():
+    usual = desk(linear(0, error=0), outlook=forecast())
+    other = PLAN.model_copy(update={"plan_id": "q"})
+    base = usual.base.assign(plan_id=list("ppqq"), terms=[PLAN, PLAN, other, other])
+    two = replace(usual, menu={"p": PLAN, "q": other}, base=base)
+
+    def widths(**fees):
+        answer = two.answer(Scenario(name="s", plans=[{"plan_id": name, "fee": fee} for name, fee in fees.items()]))
+        month = answer.tables["scenario_results"].query("model == 'recommended' and measure == 'revenue'").iloc[0]
+        return np.array([row["change_upper"] - row["change_lower"] for row in (month, values(answer).loc["revenue"])])
+
+    assert widths(p=11, q=9) == pytest.approx(2 * widths(p=11), rel=0.1)
