@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 
 from subs_platform.errors import InputError, is_disk_full
-from subs_platform.inputs.settings import TableSettings
+from subs_platform.inputs.settings import InputSettings
 from subs_platform.inputs.sources import Source
 from subs_platform.sql import literal, quoted
 from subs_platform.store import Connection, Store, copy, database, digest, is_whole
@@ -17,15 +17,17 @@ _LISTED = """
     where table_catalog = current_database() order by all"""
 
 
-def fetch(source: Source, table: str, settings: TableSettings, store: Store, folder: Path) -> list[Source]:
+def fetch(source: Source, table: str, settings: InputSettings, store: Store, folder: Path) -> list[Source]:
     """A file for each run of rows, named after them, so that only new and changed ones are taken again."""
     folder.mkdir(parents=True, exist_ok=True)
+    own, remedy = settings.table(table), "Close any program that writes to it, or export it again"
     with tempfile.TemporaryDirectory(prefix=".spill-", dir=store.root) as spill, database(Path(spill)) as con:
         try:
-            _attach(con, source.path, folder)
-            schema, name, is_view = _find(con, source, table, settings.table)
+            _attach(con, source.path, folder, settings.timezone)
+            remedy = "Correct it. A view may use only that database's own tables"
+            schema, name, is_view = _find(con, source, table, own.table)
             # A query may need all rows at once, and a view's have no numbers.
-            parts = _parts(con, f"{quoted(schema)}.{quoted(name)}", is_split=not (is_view or settings.query))
+            parts = _parts(con, f"{quoted(schema)}.{quoted(name)}", is_split=not (is_view or own.query))
             paths = {first: folder / f"{stamp}.parquet" for first, (stamp, _) in parts.items()}
             for first, (_, rows) in parts.items():
                 if not is_whole(paths[first]):
@@ -34,16 +36,15 @@ def fetch(source: Source, table: str, settings: TableSettings, store: Store, fol
             if is_disk_full(error):
                 raise
             cause = f"it cannot be read as a DuckDB database ({str(error).splitlines()[0]})"
-            remedy = "Close any program that writes to it. A view may use only that database's own tables"
             raise InputError(source.name, cause, remedy) from None
     whole = f"{source.name}, table {name}"
     return [Source(path, f"{whole}, after row {first:,}" if first else whole) for first, path in paths.items()]
 
 
-def _attach(con: Connection, path: Path, folder: Path) -> None:
+def _attach(con: Connection, path: Path, folder: Path, timezone: str) -> None:
     """Then nothing else can be reached, whatever its views name."""
     con.execute(f"""
-        set timezone = 'UTC'; set enable_progress_bar = false;
+        set timezone = {literal(timezone)}; set enable_progress_bar = false;
         attach {literal(path.resolve())} as given (type duckdb, read_only); use given;
         set allowed_directories = [{literal(folder)}]; set enable_external_access = false""")
 

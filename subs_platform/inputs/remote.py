@@ -25,7 +25,7 @@ def fetched_sources(business: Inputs, store: Store, table: str) -> Listing:
     else:
         found = _files(business, table)
         if settings.file and settings.file.lower().endswith(DATABASE_ENDINGS):
-            found = Listing(databases.fetch(found.sources[0], table, settings, store, folder))
+            found = Listing(databases.fetch(found.sources[0], table, business.settings, store, folder))
     prune(folder, keep=[path.name for path in (*kept, *(source.path for source in found.sources))])
     return found
 

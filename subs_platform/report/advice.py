@@ -20,7 +20,11 @@ from subs_platform.tariffs import Menu, Scenario
 
 _Row = dict[str, Any]
 _BREAK_EVEN = "A rise of 10% pays if it loses under 9.1% of the customers whom it reaches, for good."
-_PARTS = {"present_gain": "today's customers", "returning_gain": "those who return", "signup_gain": "new ones"}
+_PARTS = {
+    "present_gain": "today's customers",
+    "returning_gain": "a change in returns",
+    "signup_gain": "future sign-ups",
+}
 
 
 @dataclass(frozen=True)

@@ -112,3 +112,13 @@ def test_a_view_in_a_schema_is_named_by_the_setting(folder):
 def test_a_duckdb_file_without_the_table_says_what_is_amiss(folder, script, cause):
     with pytest.raises(InputError, match=cause):
         database(folder, script).clean()
+
+
+def test_a_views_days_begin_in_the_businesss_time_zone(folder):
+    events = "create table events as select 0 as customer_id, timestamptz '2024-01-02 03:00+00' as at_time"
+    business = database(
+        folder, f"{events}; create view usage as select *, at_time::date as date, 1 as quantity from events"
+    )
+    settings = business.folder / "subs.toml"
+    settings.write_text(f"timezone = 'America/New_York'\n{settings.read_text()}")
+    assert business.clean().rows("select date from clean.usage") == ["2024-01-01"]
