@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from subs_platform import InputError, __version__
-from subs_platform.errors import MachineError, is_disk_full
+from subs_platform.errors import MachineError, is_disk_full, is_out_of_memory
 
 _PATH = click.Path(path_type=Path)
 _MONTH = click.DateTime(["%Y-%m", "%Y-%m-%d"])
@@ -33,6 +33,9 @@ class _Commands(click.Group):
             if is_disk_full(error):
                 remedy = "Make room and run again. The last good warehouse and report are untouched"
                 raise click.ClickException(f"there is no space left on the disk. {remedy}.") from None
+            if is_out_of_memory(error):
+                remedy = "Raise SUBS_MEMORY_LIMIT, as to 6GB, and run again. Finished stages are kept"
+                raise click.ClickException(f"DuckDB has reached its limit on memory. {remedy}.") from None
             if isinstance(error, MachineError):
                 raise click.ClickException(str(error)) from None
             raise

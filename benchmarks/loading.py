@@ -27,7 +27,8 @@ def write_usage(path: Path, rows: int, order: str) -> None:
 
 
 def bare_read(path: Path) -> None:
-    duckdb.execute(f"create table usage as from read_csv('{path}')")
+    with duckdb.connect() as con:
+        con.execute(f"set enable_progress_bar = false; create table usage as from read_csv('{path}')")
 
 
 def load(folder: Path) -> int:

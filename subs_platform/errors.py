@@ -34,7 +34,19 @@ class MachineError(_Explained, RuntimeError):
     """A disk, server or cluster let the run down. The inputs are not at fault, and no model has failed."""
 
 
+def _causes(error: BaseException | None) -> list[str]:
+    """Until one that is already explained. Dagster raises an error again from its own wrapper, which makes a loop."""
+    chain: list[BaseException] = []
+    while not (error is None or isinstance(error, _Explained) or error in chain):
+        chain.append(error)
+        error = error.__cause__ or error.__context__
+    return list(map(str, chain))
+
+
 def is_disk_full(error: BaseException | None) -> bool:
-    if error is None or isinstance(error, _Explained):
-        return False
-    return bool(_FULL.search(str(error))) or is_disk_full(error.__cause__ or error.__context__)
+    return any(map(_FULL.search, _causes(error)))
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether DuckDB has reached its limit."""
+    return any(cause.startswith("Out of Memory Error") for cause in _causes(error))

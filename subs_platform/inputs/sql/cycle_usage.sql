@@ -85,18 +85,19 @@ select
 from daily join bare_cycles using (cycle_id)
 group by all;
 
-create or replace temp view cycles_with_usage as
+-- These two are tables, as their joins and the sorting of cycles would not fit in memory at once.
+create or replace temp table usage_totals as
+select
+    cycle_id,
+    round(fsum(quantity), 9) as total,
+    round(fsum(quantity) filter (band = 'off_peak'), 9) as off_peak,
+    round(fsum(quantity) filter (network = 'in'), 9) as in_network,
+    round(fsum(quantity) filter (band = 'off_peak' and network = 'in'), 9) as off_peak_in_network
+from claimed_usage where leads(meter)
+group by cycle_id;
+
+create or replace temp table cycles_with_usage as
 with
-totals as (
-    select
-        cycle_id,
-        round(fsum(quantity), 9) as total,
-        round(fsum(quantity) filter (band = 'off_peak'), 9) as off_peak,
-        round(fsum(quantity) filter (network = 'in'), 9) as in_network,
-        round(fsum(quantity) filter (band = 'off_peak' and network = 'in'), 9) as off_peak_in_network
-    from claimed_usage where leads(meter)
-    group by cycle_id
-),
 log as (select min(date) as first_day, max(date) as last_day, min(grain) = 'cycle' as has_totals from clean.usage_days),
 gaps as (
     select day + 1 as cycle_end, max(day) filter (date is null) over (order by day) as last_gap
@@ -116,7 +117,7 @@ select
         cycle_start >= first_day and cycle_end <= last_day + 1 and coalesce(last_gap < cycle_start, true)
     ), false) as usage_is_complete
 from bare_cycles
-left join totals using (cycle_id)
+left join usage_totals using (cycle_id)
 left join add_ons using (cycle_id)
 cross join log
 left join gaps using (cycle_end);
