@@ -86,6 +86,13 @@ class TierService(Service):
             revenues.append((pays * prices[1 * is_plus])[..., self.pays].sum())
         return revenues[1] / revenues[0] - 1
 
+    def subscriber_change(self, plus_fee: float) -> float:
+        before, after = (
+            _tiers(self.log_worth, self.extra, np.array([FEE, fee]), self.plan == "plus", self.events)[1]
+            for fee in (PLUS_FEE, plus_fee)
+        )
+        return after[..., self.pays].sum() / before[..., self.pays].sum() - 1
+
 
 def _tiers(
     log_worth: np.ndarray, extra: np.ndarray, prices: np.ndarray, is_plus: np.ndarray, events: np.ndarray

@@ -12,6 +12,8 @@ from subs_platform.inputs.settings import InputSettings
 from subs_platform.sql import quoted, script
 from subs_platform.store import Connection, Store, conformed, empty, set_variables, value
 
+_CYCLES_AT_ONCE = 3_000_000  # within the default limit on memory
+
 
 def write_clean(con: Connection, settings: InputSettings, store: Store, table: Input) -> None:
     raw = show_input(con, store, table)
@@ -106,7 +108,20 @@ def write_cycles(con: Connection, store: Store) -> None:
         raise InputError("the billing table", cause, "Check its start dates and cycles, or take a sample of customers")
     con.execute(script("inputs", "cycles"))
     store.write(con, SPELLS, "from customer_spells order by customer_id, spell")
+    _sum_usage(con)
+    # A table, as its joins and the sorting would not fit in memory at once.
+    con.execute("create temp table summed_cycles as from cycles_with_usage")
+    store.write(con, CYCLES, "from summed_cycles order by customer_id, cycle_start, subscription_id")
+    store.write(con, CYCLE_METERS, "from meter_totals order by all")
+
+
+def _sum_usage(con: Connection) -> None:
+    parts = value(con, "select count(*) from bare_cycles") // _CYCLES_AT_ONCE + 1
+    set_variables(con, parts=parts, part=0)
     con.execute(script("inputs", "cycle_usage"))
-    store.write(con, CYCLES, "from cycles_with_usage order by customer_id, cycle_start, subscription_id")
     has_rates = value(con, "select count(*) from clean.rates")
-    store.write(con, CYCLE_METERS, "from meters_by_cycle order by all" if has_rates else empty(CYCLE_METERS))
+    for part in range(parts):
+        set_variables(con, part=part)
+        con.execute("insert into usage_totals from totals_by_cycle")
+        if has_rates:
+            con.execute("insert into meter_totals from meters_by_cycle")

@@ -73,7 +73,7 @@ def test_a_crash_while_publishing_leaves_the_last_good_pair(one_row, monkeypatch
     business = one_row
     report = (business.out / "report.html").read_bytes()
     write_files(business.folder, {"billing": BILLING + "b,2024-01-01,5"})
-    for module, name in ((warehouse, "_build"), (page, "render")):
+    for module, name in ((warehouse.warehouse, "_comment"), (page, "render")):
         monkeypatch.setattr(module, name, lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             business.clean().publish()

@@ -12,10 +12,10 @@ def month(number, quantity=1):
 
 
 def whole(out):
-    """Usage in its stored order, and every table's name and comments."""
+    """Usage as read and as summed, and every table's name and comments."""
     listed = "select schema_name, table_name, column_name, data_type, comment from duckdb_columns() where not internal"
     with duckdb.connect((out / "warehouse.duckdb").resolve(), read_only=True) as con:
-        return [con.execute(query).fetchall() for query in ("from raw.usage", "from clean.usage", listed)]
+        return [con.execute(query).fetchall() for query in ("from raw.usage", "from clean.usage order by date", listed)]
 
 
 @pytest.fixture

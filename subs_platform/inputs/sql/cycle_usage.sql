@@ -1,5 +1,8 @@
 -- Usage to cycles, so that each row of the log is counted once.
 
+-- The join of usage to cycles cannot spill enough, so a large business is taken a part of its customers at a time.
+create or replace temp macro is_in_part(customer_id) as hash(customer_id) % getvariable('parts') = getvariable('part');
+
 create or replace temp table logged_subscriptions as
 select distinct customer_id, subscription_id from clean.usage where subscription_id is not null;
 
@@ -33,7 +36,8 @@ select
     cycle_id, customer_id, subscription_id, cycle_start, greatest(cycle_start, taken_until) as start_date,
     cycle_end + coalesce(extra_day, 0) as stop,
     unnest(generate_series(date_trunc('month', cycle_start), (stop - 1)::timestamp, interval 1 month))::date as month
-from bare_cycles join claims using (owner, spell_start) left join last_hours using (cycle_id);
+from bare_cycles join claims using (owner, spell_start) left join last_hours using (cycle_id)
+where is_in_part(customer_id);
 
 -- Subscriptions with no usage of their own lend their allowance to the one that has the customer's, by the day.
 create or replace temp view add_ons as
@@ -67,7 +71,7 @@ known as (
     select *, true as is_named from logged_subscriptions semi join bare_cycles using (customer_id, subscription_id)
 )
 select cycle_id, date, quantity, band, network, meter
-from (from clean.usage left join known using (customer_id, subscription_id)) as usage
+from (from clean.usage left join known using (customer_id, subscription_id) where is_in_part(customer_id)) as usage
 join usage_spans as spans on usage.customer_id = spans.customer_id and date_trunc('month', date)::date = month
 where if(is_named, usage.subscription_id = spans.subscription_id and date >= cycle_start, date >= start_date)
     and if(date >= cycle_start, date < stop, false);
@@ -85,8 +89,7 @@ select
 from daily join bare_cycles using (cycle_id)
 group by all;
 
--- These two are tables, as their joins and the sorting of cycles would not fit in memory at once.
-create or replace temp table usage_totals as
+create or replace temp view totals_by_cycle as
 select
     cycle_id,
     round(fsum(quantity), 9) as total,
@@ -96,7 +99,10 @@ select
 from claimed_usage where leads(meter)
 group by cycle_id;
 
-create or replace temp table cycles_with_usage as
+create or replace temp table usage_totals as from totals_by_cycle limit 0;
+create or replace temp table meter_totals as from meters_by_cycle limit 0;
+
+create or replace temp view cycles_with_usage as
 with
 log as (select min(date) as first_day, max(date) as last_day, min(grain) = 'cycle' as has_totals from clean.usage_days),
 gaps as (

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.flat_cases import FEE, PLUS_FEE, Case, service
 from benchmarks.flat_rate_cases import score
 from subs_platform import InputError
+from subs_platform.estimation.bootstrap import interval
 from subs_platform.models import Fit
 from subs_platform.models.flat_rate import Data, Options, evaluate, fit
 from subs_platform.tariffs import Scenario
@@ -48,14 +49,17 @@ def test_a_yearly_plan_of_its_own_has_a_fee_of_its_own():
         fit(replace(data, long_cycles=cycles.drop(columns="renewed")), options)
 
 
-def test_a_rise_on_the_dearer_plan_sends_customers_down_and_not_away():
-    world, result = fitted(Case(customers=1000, has_plus=True, review=1.0))
+def test_a_rise_on_the_dearer_plan_may_send_customers_down_and_not_away():
+    world, result = fitted(Case(customers=1000, has_plus=True, review=1.0), draws=50)
     rise = Scenario(name="rise", plans=[{"plan_id": "plus", "fee": 1.15 * PLUS_FEE}])
     change = evaluate(result, rise).sum() / evaluate(result, TODAY).sum() - 1
     assert result.status == "fitted" and estimate(result, "move_response") > 0.6
     found = score(world, result, "plus", 1.15 * PLUS_FEE)
     assert found["error"] < found["rebill_error"] / 3
-    assert -0.02 < change["subscribers"] < 0 and change["consumer_surplus"] < 0
+    assert change["subscribers"] < 0 and change["consumer_surplus"] < 0
+    then, today = ([evaluate(result, each, draw)["subscribers"].sum() for draw in range(50)] for each in (rise, TODAY))
+    lower, upper = interval(change["subscribers"], np.divide(then, today) - 1)
+    assert lower < world.subscriber_change(1.15 * PLUS_FEE) < upper
 
 
 def test_moves_that_follow_needs_are_not_taken_for_a_response_to_price():
