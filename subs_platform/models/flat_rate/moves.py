@@ -64,11 +64,12 @@ class Moves:
         prior, shape, falls_back = _USUAL_PULL, 1.0, 0.5
         if rng:
             prior, shape, falls_back = rng.normal(prior, _PULL_DOUBT), rng.lognormal(0, _SHAPE_ERROR), rng.random()
-            flexible = np.ones_like(flexible)  # those never seen on a cheaper plan might take one too
         pull = max(self.trust * top / (bottom + 1e-300) + (1 - self.trust) * prior, 0.0) * shape
+        # Draws above the estimate reach everyone, as those never seen on a cheaper plan might take one too.
+        falling_back = flexible * falls_back + (1 - flexible) * max(2 * falls_back - 1, 0)
         return {
             "shares": (later / later.sum(axis=1, keepdims=True)).tolist(),
-            "falls_back": (flexible * falls_back * min(2 * pull, 1)).tolist(),
+            "falls_back": (falling_back * min(2 * pull, 1)).tolist(),
             "pull": float(pull),
         }
 
