@@ -3,7 +3,6 @@
 import warnings
 
 import dagster as dg
-from pyarrow import parquet
 
 from subs_assets.failures import told_plainly
 from subs_assets.months import monthly
@@ -14,14 +13,14 @@ from subs_platform.inputs.schemas import CLEAN
 from subs_platform.inputs.usage import month_stamps
 from subs_platform.pipeline.graph import STAGES
 from subs_platform.pipeline.stage import Request
-from subs_platform.store import Store
+from subs_platform.store import Store, rows_in
 from subs_resources import InputFolder, Warehouse
 
 _OWN_ROWS = "dagster/partition_row_count"
 
 
 def _rows_by_month(store: Store) -> dict[str, int]:
-    return {path.stem: parquet.read_metadata(path).num_rows for path in store.parts(CLEAN["usage"])}
+    return {path.stem: rows_in([path]) for path in store.parts(CLEAN["usage"])}
 
 
 def usage_months(store: Store) -> dg.TimeWindowPartitionsDefinition:
