@@ -16,7 +16,7 @@ COLUMNS = "select schema_name, table_name, column_name, data_type from duckdb_co
 PAST = [f"from history.{table} where as_of < '2024-06-01' order by all" for table in ("fits", "estimates")]
 
 
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
 def test_a_further_run_keeps_its_history_whole_and_gives_a_fresh_runs_tables(release, june, tmp_path):
     with tarfile.open(ROOT / f"tests/released/output-{release}.tar.xz") as released:
         released.extractall(tmp_path, filter="data")
