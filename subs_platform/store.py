@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,9 @@ FORMAT_VERSION = 1
 # Large dictionaries and bloom filters slow the writing of customer ids, and nothing looks them up.
 _PARQUET_OPTIONS = "format parquet, compression lz4, dictionary_size_limit 2000, write_bloom_filter false"
 _MONTH_PART, _NAMED_PART = re.compile(r"\d{4}-\d\d"), re.compile(r"[a-z_]+")
+_PART_NAMES = {"clean.usage": _MONTH_PART} | dict.fromkeys(
+    ("clean.cycles", "work.cycle_meters", "work.usage_outside_spells"), re.compile(r"\d{4}-\d\d|all")
+)
 
 
 def digest(*parts: Any) -> str:
@@ -132,7 +135,7 @@ class Store:
     out: Path
     written: list[Path] = field(default_factory=list, compare=False, repr=False)  # since a stage last took the list
 
-    @property
+    @cached_property
     def root(self) -> Path:
         return self.out / STORE
 
@@ -194,7 +197,7 @@ class Store:
 
     def parts(self, table: Table) -> list[Path]:
         """A user's copy beside them, such as `all (1).parquet`, is no part."""
-        name = _MONTH_PART if str(table) == "clean.usage" else _NAMED_PART
+        name = _PART_NAMES.get(str(table), _NAMED_PART)
         return sorted(path for path in self.path(table).parent.glob("*.parquet") if name.fullmatch(path.stem))
 
     @contextmanager

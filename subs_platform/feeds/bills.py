@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from subs_platform.sql import literal, quoted, script
-from subs_platform.store import Connection, Store, empty
+from subs_platform.store import Connection, Store, empty, value
 from subs_platform.tables import Column, Table
 from subs_platform.tariffs import Plan
 from subs_platform.tariffs.plans import cycle_months
 from subs_platform.tariffs.rates import AGGREGATES, usage_column
 
+_CYCLES_AT_ONCE = 1_000_000  # in pandas
 INVOICES = Table(
     "work",
     "invoices",
@@ -125,17 +126,28 @@ def write_invoices(con: Connection, store: Store) -> None:
 
 
 def write_overage(con: Connection, store: Store) -> None:
-    if all(plan.is_flat_rate and not plan.is_hybrid for plan in versions(con).values()):
+    plans = versions(con).values()
+    if all(plan.is_flat_rate and not plan.is_hybrid for plan in plans):
         store.write(con, OVERAGE, empty(OVERAGE))
         return
-    cycles = add_terms(con, _joined(con.execute(script("feeds", "cycles_over")).df()))
-    con.register("overage_cycles", cycles[["month", "is_invoiced"]].assign(overage=_overage(cycles)))
+    needs_previous = any(plan.rollover for plan in plans)  # which takes a sort of all cycles
+    con.execute(script("feeds", "cycles_over").format(cycles="billed_cycles" if needs_previous else "metered"))
+    batches = range(value(con, "select count(*) from cycles_over") // _CYCLES_AT_ONCE + 1)
+    con.register("overage_cycles", pd.concat([_overage_of_batch(con, batch) for batch in batches]))
     store.write(con, OVERAGE, "select month, is_invoiced, fsum(overage) as overage from overage_cycles group by all")
+
+
+def _overage_of_batch(con: Connection, batch: int) -> pd.DataFrame:
+    """The first has all pieces of cycles, as they are billed together."""
+    rows = con.execute(f"from cycles_over where if(is_complete, rowid // {_CYCLES_AT_ONCE}, 0) = {batch}").df()
+    cycles = add_terms(con, _joined(rows))
+    return cycles[["month", "is_invoiced"]].assign(overage=_overage(cycles))
 
 
 def _joined(pieces: pd.DataFrame) -> pd.DataFrame:
     """A cycle that a change split is billed once: on all its usage, at its last terms."""
-    is_split = pieces.duplicated(keys := ["customer_id", "subscription_id", "renews_on"], keep=False)
+    keys = ["customer_id", "subscription_id", "renews_on"]
+    is_split = pieces[~pieces["is_complete"]].duplicated(keys, keep=False).reindex(pieces.index, fill_value=False)
     if not is_split.any():
         return pieces
     split = pieces[is_split].sort_values("cycle_start")

@@ -4,15 +4,11 @@ import pyarrow as pa
 
 from subs_platform.errors import InputError
 from subs_platform.inputs.accounts import EXCLUDED_ROWS, REJECTED_ROWS, ROW_COUNTS
-from subs_platform.inputs.limits import MOST_CYCLES
-from subs_platform.inputs.metering import CYCLE_METERS, show_tariffs
 from subs_platform.inputs.raw import Raw, set_aside, show_input
-from subs_platform.inputs.schemas import BILLING, CLEAN, CYCLES, OWED_DAYS, PLANS, SPELLS, USAGE_DAYS, Input
+from subs_platform.inputs.schemas import BILLING, CLEAN, OWED_DAYS, PLANS, Input
 from subs_platform.inputs.settings import InputSettings
 from subs_platform.sql import quoted, script
 from subs_platform.store import Connection, Store, conformed, empty, set_variables, value
-
-_CYCLES_AT_ONCE = 3_000_000  # within the default limit on memory
 
 
 def write_clean(con: Connection, settings: InputSettings, store: Store, table: Input) -> None:
@@ -93,35 +89,3 @@ def write_accounts(con: Connection, store: Store, raw: Raw, kept: int, late: int
     store.write(
         con, ROW_COUNTS, f"{named} (select {', '.join(f'{n} as {quoted(k)}' for k, n in counts.items())})", raw.table
     )
-
-
-def write_cycles(con: Connection, store: Store) -> None:
-    store.show(con, CLEAN["billing"], CLEAN["usage"], USAGE_DAYS)
-    show_tariffs(con, store)
-    con.execute("".join(script("inputs", name) for name in ("plan_versions", "calendar")))
-    days = "least(end_date, getvariable('as_of')) - start_date"
-    cycles = (
-        f"select coalesce(sum(({days}) / 30.4 / cycle_months(cycle)), 0) from clean.billing where kind = 'recurring'"
-    )
-    if value(con, cycles) > MOST_CYCLES:
-        cause = f"its rows come to over {MOST_CYCLES:,} billing cycles"
-        raise InputError("the billing table", cause, "Check its start dates and cycles, or take a sample of customers")
-    con.execute(script("inputs", "cycles"))
-    store.write(con, SPELLS, "from customer_spells order by customer_id, spell")
-    _sum_usage(con)
-    # A table, as its joins and the sorting would not fit in memory at once.
-    con.execute("create temp table summed_cycles as from cycles_with_usage")
-    store.write(con, CYCLES, "from summed_cycles order by customer_id, cycle_start, subscription_id")
-    store.write(con, CYCLE_METERS, "from meter_totals order by all")
-
-
-def _sum_usage(con: Connection) -> None:
-    parts = value(con, "select count(*) from bare_cycles") // _CYCLES_AT_ONCE + 1
-    set_variables(con, parts=parts, part=0)
-    con.execute(script("inputs", "cycle_usage"))
-    has_rates = value(con, "select count(*) from clean.rates")
-    for part in range(parts):
-        set_variables(con, part=part)
-        con.execute("insert into usage_totals from totals_by_cycle")
-        if has_rates:
-            con.execute("insert into meter_totals from meters_by_cycle")

@@ -1,11 +1,12 @@
 """Meters, and the one that leads: its usage is that of the cycles, and the one that the models study."""
 
 from subs_platform.inputs.schemas import CLEAN, METERS, PLANS, RATES
+from subs_platform.inputs.stretches import STRETCHES
 from subs_platform.sql import literal, script
 from subs_platform.store import Connection, Store
 from subs_platform.tables import Column, Table
 
-TARIFF_TABLES = (PLANS, RATES, METERS)
+TARIFF_TABLES = (PLANS, RATES, METERS, STRETCHES)  # with no plans, the menu is what was billed
 CYCLE_METERS = Table(
     "work",
     "cycle_meters",

@@ -1,5 +1,6 @@
 """The raw stage: read a table's files, set aside what is unreadable or repeated, and record what is left."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
@@ -27,7 +28,7 @@ from subs_platform.inputs.text import LEGACY_ENCODING
 from subs_platform.inputs.typed import typed_rows
 from subs_platform.ownership import is_named_by_digest, prune
 from subs_platform.sql import parquet, quoted, script
-from subs_platform.store import Connection, Store, copy, digest, is_whole, rows_in, value
+from subs_platform.store import Connection, Store, conformed, copy, digest, is_whole, rows_in, value
 from subs_platform.tables import Column, Table
 
 _SHARED_IDS = "shared_ids.parquet"
@@ -115,6 +116,11 @@ class Raw:
         if until := self.known_until:
             return {month: min(day, until) for month, day in days.items() if month <= until[:7]}
         return days
+
+    @property
+    def filled(self) -> dict[str, int]:
+        """The cells of each column that are not blank."""
+        return dict(sum((Counter(file["filled"]) for file in self.files), Counter[str]()))
 
     @property
     def headers(self) -> dict[str, str]:
@@ -260,6 +266,8 @@ def _profile(con: Connection, raw: Raw, store: Store, table: Input, memo: Memo) 
         if table is USAGE and "quantity" in file["given"]:
             negatives = f"select count(*) from {raw.only([file]).relation(store, 'typed')} where quantity < 0"
             raw.negatives += memo.fact(digest(file["typed"], "negatives"), partial(value, con, negatives))
+        as_text = conformed(con, *as_read(raw.only([file]), store, table))
+        file["filled"] = memo.fact(digest(file["staged"], raw.extras, "filled"), partial(filled_cells, con, as_text))
         file["months"] = sorted(months)
         file["sums"] = {month: (count, str(checksum)) for month, (count, checksum, _) in sorted(months.items())}
         raw.unreadable += (problems := sum(count for is_readable, _, count, *_ in profile if not is_readable))
@@ -267,6 +275,13 @@ def _profile(con: Connection, raw: Raw, store: Store, table: Input, memo: Memo) 
             flawed.append(file)
     raw.months = dict(sorted(raw.months.items()))
     return flawed
+
+
+def filled_cells(con: Connection, rows: str) -> dict[str, int]:
+    """By column, for those that have any."""
+    names = [name for name in con.sql(rows).columns if not name.startswith("_")]
+    counts = ", ".join(f"count(nullif({quoted(name)}::varchar, ''))" for name in names)
+    return {name: n for name, n in zip(names, value(con, f"select [{counts}] from ({rows})"), strict=True) if n}
 
 
 def _typed(raw: Raw, store: Store, table: Input) -> str:

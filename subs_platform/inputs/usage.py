@@ -1,7 +1,7 @@
 """The clean stage of usage: a file per month, rebuilt only when that month's rows have changed."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from subs_platform.store import Connection, Store, digest, is_whole, value
 
 _CLEAN = CLEAN["usage"]
 _SCRATCH_OPTIONS = "format parquet, compression uncompressed, dictionary_size_limit 0, write_bloom_filter false"
+_MONTHS_UNSPLIT = 3  # a monthly file may run over at both ends
 _MONTH_STAMPS = "clean/usage_months"
 
 
@@ -62,26 +63,38 @@ def _find_corrections(con: Connection, store: Store, raw: Raw, as_of: date) -> d
 
 
 def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[str]) -> None:
-    """Split the log by month first, so that each month's sums fit in memory."""
-    show_input(con, store, USAGE, months)
+    """A month at a time, so that its sums fit in memory."""
     con.execute("set preserve_insertion_order = false")
     keys = ", ".join(_keys(raw))
+    # Rounding keeps a sum from depending on the order of its terms.
+    total = "if(count(*) = 1, sum(quantity), round(sum(quantity), 9))"
     with tempfile.TemporaryDirectory(prefix=".months-", dir=store.root) as scratch:
-        wanted = ", ".join(month.replace("-", "") for month in months)
-        con.execute(f"""
-            copy (
-                select {keys}, quantity, year(date) * 100 + month(date) as month from input.usage
-                where date <= {literal(as_of)} and month in ({wanted})
-            ) to {literal(scratch)} ({_SCRATCH_OPTIONS}, partition_by (month), overwrite_or_ignore)""")
-        for month in months:
-            files = sorted((Path(scratch) / f"month={month.replace('-', '')}").glob("*.parquet"))
-            # Rounding keeps a sum from depending on the order of its terms.
-            total = "if(count(*) = 1, sum(quantity), round(sum(quantity), 9))"
-            source = parquet(*files) if files else "(from input.usage limit 0)"
+        for month, source in _by_month(con, store, raw, as_of, months, Path(scratch)):
             rows = f"select {keys}, {total} as quantity, count(*) as events from {source} group by all"
             store.put(con, _CLEAN, _corrected(rows, raw), month)
             if month not in raw.months or month > f"{as_of:%Y-%m}":
                 store.path(_CLEAN, month).unlink()
+
+
+def _by_month(
+    con: Connection, store: Store, raw: Raw, as_of: date, months: list[str], scratch: Path
+) -> Iterator[tuple[str, str]]:
+    """Each month with its rows. Files that hold many months are split first, so as to be read only once."""
+    numbers = {month: month.replace("-", "") for month in months}
+    rows = f"""
+        select {", ".join(_keys(raw))}, quantity, year(date) * 100 + month(date) as month
+        from input.usage where date <= {literal(as_of)}"""
+    if all(len(numbers.keys() & file["months"]) <= _MONTHS_UNSPLIT for file in raw.files):
+        for month, number in numbers.items():
+            show_input(con, store, USAGE, [month])
+            yield month, f"({rows} and month = {number})"
+        return
+    show_input(con, store, USAGE, months)
+    options = f"{_SCRATCH_OPTIONS}, partition_by (month), overwrite_or_ignore"
+    con.execute(f"copy ({rows} and month in ({', '.join(numbers.values())})) to {literal(scratch)} ({options})")
+    for month, number in numbers.items():
+        files = sorted((scratch / f"month={number}").glob("*.parquet"))
+        yield month, parquet(*files) if files else "(from input.usage limit 0)"
 
 
 def _corrected(rows: str, raw: Raw) -> str:

@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, field, replace
 import duckdb
 
 from subs_platform.errors import InputError
-from subs_platform.inputs.raw import Raw, as_read
+from subs_platform.inputs.raw import Raw, filled_cells
 from subs_platform.inputs.schemas import INPUTS
 from subs_platform.ownership import WAREHOUSE
 from subs_platform.settings import Settings
 from subs_platform.sql import quoted, script
-from subs_platform.store import Connection, Store, conformed, value
+from subs_platform.store import Connection, Store
 
 _FEW_CELLS = 10  # a column with fewer values may well become blank
 
@@ -23,10 +23,9 @@ class Baseline:
     statuses: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, con: Connection) -> "Baseline":
-        """`con` has a warehouse's tables."""
-        listed = con.execute("select table_name from information_schema.tables where table_schema = 'raw'").fetchall()
-        cells = {name: _filled(con, f"from raw.{quoted(name)}") for (name,) in listed if name in INPUTS}
+    def of(cls, con: Connection, store: Store | None = None) -> "Baseline":
+        """`con` has a warehouse's tables. With the `store` that they come from, cells need not be counted."""
+        cells = {name: Raw.loaded(store, name).filled for name in INPUTS} if store else _filled_in_warehouse(con)
         totals = con.execute(script("pipeline", "monthly_totals")).fetchall()
         statuses = con.execute("select model, status from marts.model_status").fetchall()
         return cls(cells, list(map(list, totals)), dict(statuses))
@@ -45,15 +44,14 @@ class Baseline:
         store.save("baseline", asdict(self))
 
 
-def _filled(con: Connection, rows: str) -> dict[str, int]:
-    names = [name for name in con.sql(rows).columns if not name.startswith("_")]
-    counts = ", ".join(f"count(nullif({quoted(name)}::varchar, ''))" for name in names)
-    return {name: n for name, n in zip(names, value(con, f"select [{counts}] from ({rows})"), strict=True) if n}
+def _filled_in_warehouse(con: Connection) -> dict[str, dict[str, int]]:
+    listed = con.execute("select table_name from information_schema.tables where table_schema = 'raw'").fetchall()
+    return {name: filled_cells(con, f"from raw.{quoted(name)}") for (name,) in listed if name in INPUTS}
 
 
-def require_nothing_gone(con: Connection, settings: Settings, store: Store) -> None:
+def require_nothing_gone(settings: Settings, store: Store) -> None:
     accepted = settings.operations.may_be_missing
-    gone = [name for name in _gone(con, store, Baseline.last(store)) if name not in accepted]
+    gone = [name for name in _gone(store, Baseline.last(store)) if name not in accepted]
     if gone:
         cause = f"the last published warehouse had {' and '.join(gone)}, which the inputs now lack or leave blank"
         remedy = (
@@ -66,8 +64,7 @@ def require_nothing_gone(con: Connection, settings: Settings, store: Store) -> N
 def accept_changes(store: Store) -> None:
     """Stop expecting what the inputs last read lack."""
     last = Baseline.last(store)
-    with store.connect() as con:
-        gone = _gone(con, store, last)
+    gone = _gone(store, last)
     cells = {
         table: {name: count for name, count in columns.items() if f"{table}.{name}" not in gone}
         for table, columns in last.cells.items()
@@ -76,7 +73,7 @@ def accept_changes(store: Store) -> None:
     replace(last, cells=cells).save(store)
 
 
-def _gone(con: Connection, store: Store, last: Baseline) -> list[str]:
+def _gone(store: Store, last: Baseline) -> list[str]:
     """Named like usage, or billing.end_date."""
     gone = []
     for table, before in last.cells.items():
@@ -84,7 +81,7 @@ def _gone(con: Connection, store: Store, last: Baseline) -> list[str]:
         if raw is None or not raw.files:
             gone += [table] if before else []
             continue
-        now = _filled(con, conformed(con, *as_read(raw, store, INPUTS[table])))
+        now = raw.filled
         for name, count in before.items():
             is_emptied = name in raw.headers and name not in now and count >= _FEW_CELLS
             if name != "inferred" and (name not in raw.given or is_emptied):  # a better export needs no inference

@@ -4,7 +4,7 @@ from functools import partial
 
 from subs_platform.code_versions import code_version
 from subs_platform.feeds import bills
-from subs_platform.inputs import clean, metering, raw, scope, usage
+from subs_platform.inputs import clean, cycles, metering, raw, scope, usage
 from subs_platform.inputs.accounts import EXCLUDED_ROWS, REJECTED_ROWS, ROW_COUNTS
 from subs_platform.inputs.schemas import (
     CLEAN,
@@ -19,6 +19,7 @@ from subs_platform.inputs.schemas import (
     USAGE_DAYS,
     Input,
 )
+from subs_platform.inputs.stretches import STRETCHES
 from subs_platform.metrics.tables import COHORT_RETENTION, MONTHLY_METRICS, PLAN_METRICS, PLAN_VALUES, RECONCILIATION
 from subs_platform.metrics.values import plan_values
 from subs_platform.pipeline import baseline
@@ -50,7 +51,7 @@ def _check_reading(table: Input, work: Work) -> Made:
 
 
 def _write_scope(work: Work) -> Made:
-    baseline.require_nothing_gone(work.con, work.settings, work.store)
+    baseline.require_nothing_gone(work.settings, work.store)
     scope.write_scope(work.con, work.business, work.store)
     scope.show_strays(work.con, work.settings, work.store)
     return Made(validate(work.con, "clean", "scope", work.stage.rules), checksum(work.con, SCOPE))
@@ -97,7 +98,7 @@ def _write_meters(work: Work) -> Made:
 
 
 def _write_cycles(work: Work) -> Made:
-    clean.write_cycles(work.con, work.store)
+    cycles.write_cycles(work.con, work.store, work.scope.as_of)
     bills.write_invoices(work.con, work.store)
     bills.write_overage(work.con, work.store)
     # Cycles follow from the stages before them, and not from the scenarios.
@@ -138,7 +139,8 @@ def _write_breakdowns(work: Work) -> Made:
 
 
 def _show_month_ends(work: Work) -> None:
-    work.store.show(work.con, CYCLES, SPELLS, CLEAN["billing"], CLEAN["disclosures"], bills.OVERAGE, MONTHLY_METRICS)
+    work.store.show(work.con, CYCLES, STRETCHES, SPELLS, CLEAN["billing"], CLEAN["disclosures"])
+    work.store.show(work.con, bills.OVERAGE, MONTHLY_METRICS)
     work.con.execute(script("inputs", "calendar") + script("metrics", "month_ends"))
 
 

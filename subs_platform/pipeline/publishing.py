@@ -10,6 +10,7 @@ from subs_platform.code_versions import code_version
 from subs_platform.inputs.accounts import EXCLUDED_ROWS, INPUT_FILES, REJECTED_ROWS, ROW_COUNTS
 from subs_platform.inputs.raw import Raw, as_read, input_files
 from subs_platform.inputs.schemas import CLEAN, INPUTS
+from subs_platform.inputs.stretches import STRETCHES
 from subs_platform.ownership import REPORT, VERSION_NAME, VERSIONS, WAREHOUSE, WORKBOOK, remove
 from subs_platform.pipeline import documenting, fits, history, warehouse, watching
 from subs_platform.pipeline.baseline import Baseline
@@ -61,7 +62,7 @@ def publish(stages: Stages, *, keep_fits: bool = False, is_unattended: bool = Fa
         history.show(con, history.latest(store))
         ends = watching.last_days(settings, store, is_unattended)
         show_all(con, stages, checks)
-        now, is_refitted = Baseline.of(con), earlier.get("fits") != stages.state()
+        now, is_refitted = Baseline.of(con, store), earlier.get("fits") != stages.state()
         since = watching.changes_since(last, now, earlier.get("since", {}), is_refitted)
         found = watching.watch(con, settings, ends, _published_fits(stages), changes, since)
         tables = [*show_all(con, stages, checks + found), *history.TABLES]
@@ -121,7 +122,7 @@ def show_all(con: Connection, stages: Stages, checks: list[Check]) -> list[Table
     store, settings = stages.store, stages.business.settings
     raws = [raw for name in INPUTS if (raw := Raw.stored(store, name))]
     tables = [*(raw.widened(CLEAN[raw.table]) for raw in raws), *DERIVED]
-    store.show(con, *tables)
+    store.show(con, *tables, STRETCHES)
     for raw in raws:
         table, rows = as_read(raw, store, INPUTS[raw.table])
         con.execute(f"create or replace view {table} as {conformed(con, table, rows)}")

@@ -90,16 +90,19 @@ class Stages:
         return (self.store.load("published") or {}).get("fits") == self.state()
 
     def require_all(self, keep_fits: bool = False) -> list[Check]:
-        self._ready(RAW)  # bad input is the cause to name
+        seen: _Seen = {}
+        self._ready(RAW, seen)  # bad input is the cause to name
         if keep_fits and self.can_keep_fits():
             kept = [check for name in FITTING for check in _checks(self.store.load(f"records/{name}"))]
-            return self._ready(LOADING) + kept
-        return self._ready(STAGES)
+            return self._ready(LOADING, seen) + kept
+        return self._ready(STAGES, seen)
 
     def require(self, names: Iterable[str]) -> list[Check]:
         """The stored checks of stages that must be up to date and sound."""
+        return self._require(names, {})
+
+    def _require(self, names: Iterable[str], seen: _Seen) -> list[Check]:
         found = []
-        seen: _Seen = {}
         for name in names:
             if not (record := self._current_record(name, seen)):
                 cause = "it is missing, or older than the inputs or settings"
@@ -112,23 +115,24 @@ class Stages:
             found += checks
         return found
 
-    def _ready(self, names: Iterable[str]) -> list[Check]:
+    def _ready(self, names: Iterable[str], seen: _Seen) -> list[Check]:
         """As `require`, with stand-ins for the stages that an older job does not name."""
-        self.require(name for name in names if not STAGES[name].stand_in)
+        self._require((name for name in names if not STAGES[name].stand_in), seen)
         for stage in (STAGES[name] for name in names):
-            if stage.stand_in and not self.is_current(stage.name):
+            if stage.stand_in and not self._current_record(stage.name, seen):
                 self._run(stage, stage.stand_in, _AS_USUAL)
-        return self.require(names)
+                seen.clear()
+        return self._require(names, seen)
 
     def _run(self, stage: Stage, function: Callable[[Work], Made], request: Request) -> list[Check]:
-        self._ready(stage.reads)
+        seen: _Seen = {}
+        self._ready(stage.reads, seen)
         try:
             if stage.look and not request.has_looked:
                 stage.look(self.business, self.store)
         except InputError:
             self._forget(stage.name)
             raise
-        seen: _Seen = {}
         record = self._current_record(stage.name, seen)
         if record and record["is_final"] and not request.scenarios:
             return _checks(record)

@@ -1,4 +1,4 @@
-"""Write the warehouse's file. Usage is most of it, so what is unchanged of that is carried over from the last one."""
+"""Write the warehouse's file. Usage and cycles are most of it, so their unchanged parts come from the last one."""
 
 import operator
 import shutil
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from subs_platform.code_versions import code_version
 from subs_platform.inputs.raw import Raw, as_read
-from subs_platform.inputs.schemas import CLEAN, USAGE
+from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE
 from subs_platform.ownership import VERSIONS
 from subs_platform.sql import literal, parquet, quoted
 from subs_platform.store import Connection, Store, conformed, digest, fingerprint, replacing
@@ -39,34 +39,40 @@ class _Update(NamedTuple):
 
 def write(con: Connection, store: Store, tables: Sequence[Table], path: Path) -> None:
     """From the views of `tables` that `con` has. The rows and their order are those of a file made afresh."""
-    raw = Raw.stored(store, USAGE.name)
-    parts = _parts(store, raw) if raw and raw.files else {}
+    raw = Raw.loaded(store, USAGE.name)
+    parts = _parts(store, raw)
     with replacing(path) as draft:
         updates = _start_from_last(store, parts, draft)
         con.execute(f"attach {literal(draft)} as published (type duckdb, storage_version {literal(_STORAGE_VERSION)})")
+        con.execute("set max_vacuum_tasks = 0")  # merging short row groups would compress every row a second time
         _drop_all_but(con, updates, parts)
         for table in tables:
-            if raw and str(table) in updates:
+            if str(table) in updates:
                 _append(con, store, raw, table, updates[str(table)].new)
             else:
                 con.execute(f"create schema if not exists published.{table.schema}")
                 con.execute(f"create table published.{table} as from memory.{table}")
             _comment(con, table)
         con.execute("checkpoint published; detach published")
-        if raw:
-            raw.require_unchanged()
+        raw.require_unchanged()
         written = {"file": path.name, "fingerprint": fingerprint(draft) if parts else None}
     store.save(_RECORD, written | {"stamps": {table: each.stamps for table, each in parts.items()}})
 
 
 def _parts(store: Store, raw: Raw) -> dict[str, _Parts]:
     code = code_version("inputs", "pipeline"), raw.extras
+
+    def by_month(table: Table, day: str) -> _Parts:
+        months = {path.stem: digest(code, fingerprint(path)) for path in store.parts(table) if path.stem != "all"}
+        return _Parts(months, lambda names: f"{day} >= {literal(names[0] + '-01')}")
+
     files = {file["name"]: digest(code, file["staged"]) for file in raw.files}
-    months = {path.stem: digest(code, fingerprint(path)) for path in store.parts(CLEAN[USAGE.name])}
-    return {
+    parts = {
         "raw.usage": _Parts(files, lambda names: f"_file in ({', '.join(map(literal, names))})"),
-        "clean.usage": _Parts(months, lambda names: f"date >= {literal(names[0] + '-01')}"),
+        "clean.usage": by_month(CLEAN[USAGE.name], "date"),
+        "clean.cycles": by_month(CYCLES, "cycle_end"),
     }
+    return {table: each for table, each in parts.items() if each.stamps}
 
 
 def _start_from_last(store: Store, parts: Mapping[str, _Parts], draft: Path) -> dict[str, _Update]:

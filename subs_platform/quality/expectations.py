@@ -38,6 +38,10 @@ class Expectation:
     severity: Severity = "error"
     remedy: str = BUG
 
+    def can_judge(self, given: Mapping[str, int]) -> bool:
+        """`given` has each column's number of values."""
+        return all(given[name] >= self.fewest for name in self.columns)
+
     @property
     def configuration(self) -> dict[str, Any]:
         """As Great Expectations stores it."""

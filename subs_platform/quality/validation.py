@@ -89,18 +89,22 @@ def _of_values(con: Connection, table: Table, by_sql: bool) -> _Judged:
     if not (suite := [each for each in expectations(table) if each.breaches]):
         return []
     rows = _rows(table, suite)
-    frame = None if by_sql else con.execute(rows).df()
-    given = con.execute(f"select count(columns(*)) from ({rows})").df().iloc[0] if frame is None else frame.count()
-    if not (suite := [each for each in suite if all(given[name] >= each.fewest for name in each.columns)]):
-        return []
-    return list(zip(suite, _in_sql(con, rows, suite) if frame is None else _validate(frame, suite), strict=True))
+    if by_sql:
+        return _in_sql(con, rows, suite)
+    frame = con.execute(rows).df()
+    given = frame.count().to_dict()
+    suite = [each for each in suite if each.can_judge(given)]
+    return list(zip(suite, _validate(frame, suite), strict=True)) if suite else []
 
 
-def _in_sql(con: Connection, rows: str, suite: Sequence[Expectation]) -> list[_Outcome]:
-    counts = con.execute(f"select {', '.join(str(each.breaches) for each in suite)} from ({rows})").fetchall()[0]
+def _in_sql(con: Connection, rows: str, suite: Sequence[Expectation]) -> _Judged:
+    breaches = ", ".join(f"({each.breaches})::bigint" for each in suite)
+    counts, *cells = con.execute(f"select [{breaches}], count(columns(*)) from ({rows})").fetchall()[0]
+    given = dict(zip(con.sql(rows).columns, cells, strict=True))
     return [
-        {"expectation": each.configuration, "success": not count, "result": {"observed_value": f"{count:,} breach(es)"}}
-        for each, count in zip(suite, counts, strict=True)
+        (each, {"expectation": each.configuration, "success": not n, "result": {"observed_value": f"{n:,} breach(es)"}})
+        for each, n in zip(suite, counts, strict=True)
+        if each.can_judge(given)
     ]
 
 

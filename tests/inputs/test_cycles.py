@@ -104,11 +104,3 @@ def test_usage_is_zero_only_where_the_log_covers_and_is_counted_once(load):
     ]  # fmt: skip
     assert business.warnings()["usage_is_inside_spells"] == 1
     assert business.rows("select sum(quantity) from clean.usage") == [52]
-
-
-def test_customers_taken_a_part_at_a_time_get_the_same_usage(load, monkeypatch):
-    monkeypatch.setattr("subs_platform.inputs.clean._CYCLES_AT_ONCE", 3)
-    billing = "customer_id,start_date,price\n" + "".join(f"c{n},2024-01-15,5\n" for n in range(9))
-    days = "".join(f"c{n},2024-01-20,{n}\nc{n},2024-02-10,10\n" for n in range(9))
-    business = load(billing=billing, usage="customer_id,date,quantity\n" + days, toml="grain = 'day'")
-    assert business.rows("select usage from clean.cycles") == [10 + n for n in range(9)]

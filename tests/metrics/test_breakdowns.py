@@ -63,3 +63,16 @@ def test_intervals_of_lifetime_value_cover():
         frame = pd.DataFrame(counts, columns=["renewal", "at_risk", "stayers"]).query("at_risk > 0")
         plans.append(frame.assign(plan_id=plan, cycle="month", cycle_months=1, revenue=8.0, spread=0.0))
     assert plan_values(pd.concat(plans)).eval("lower < 100 < upper").mean() >= 0.9
+
+
+def test_a_month_that_ends_on_a_former_yearly_plans_renewal_is_billed_like_any_other(load):
+    billing = """
+        customer_id,plan_id,start_date,end_date
+        a,yearly,2024-01-01,2024-10-01
+        a,monthly,2024-10-01,
+    """
+    plans = "plan_id,fee,cycle,allowance,overage_price\nyearly,100,year,50,1\nmonthly,10,month,5,1\n"
+    usage = "customer_id,date,quantity\na,2024-01-01,0\na,2024-02-01,30\na,2024-12-05,7\na,2025-01-02,0\n"
+    business = load(billing=billing, plans=plans, usage=usage, toml="grain = 'day'")
+    billed = business.rows("select month(month), recurring, usage from marts.reconciliation where invoiced > 0")
+    assert billed == [(1, 100, 0), (10, 10, 0), (11, 10, 0), (12, 10, 2), (1, 10, 0)]

@@ -5,6 +5,7 @@ import pytest
 from subs_platform import InputError
 from subs_platform.feeds import bills
 from subs_platform.inputs.accounts import ROW_COUNTS
+from subs_platform.inputs.cycles import OUTSIDE_SPELLS
 from subs_platform.inputs.metering import show_tariffs
 from subs_platform.inputs.schemas import CLEAN, CYCLES, USAGE_DAYS
 from subs_platform.metrics.tables import MONTHLY_METRICS
@@ -60,7 +61,7 @@ def test_what_cannot_be_resolved_stops(load, files, message):
 
 def test_broken_identities_are_caught(load):
     store = load(billing=BILLING, usage=USAGE).stages.store
-    with store.connect(CYCLES, MONTHLY_METRICS, ROW_COUNTS, USAGE_DAYS, *CLEAN.values()) as con:
+    with store.connect(CYCLES, MONTHLY_METRICS, ROW_COUNTS, USAGE_DAYS, OUTSIDE_SPELLS, *CLEAN.values()) as con:
         set_variables(con, grace_days=7, as_of=date(2024, 1, 2))
         show_tariffs(con, store)
         bills.write_invoices(con, store)

@@ -2,8 +2,8 @@
 -- only for customers who held two at once.
 create or replace temp table holds_several as
 select distinct customer_id from (
-    select customer_id, subscription_id, min(cycle_start) as first_day, max(cycle_end) as stop
-    from clean.cycles where subscription_id is not null group by all
+    select customer_id, subscription_id, min(start_date) as first_day, max(stop) as stop
+    from work.stretches where subscription_id is not null group by all
 )
 qualify first_day + getvariable('grace_days')::int < max(stop) over (
     partition by customer_id order by first_day rows between unbounded preceding and 1 preceding
@@ -19,7 +19,7 @@ group by customer_id having count(distinct test_arm) = 1;
 -- Customers respond to their bill, so a base fee counts as a part of the fee, spread over a family's usual seats.
 create or replace temp table seat_fees as
 with usual as (
-    select family, avg(greatest(seats, 1)) as seats from clean.cycles join families using (plan_id)
+    select family, sum(cycles * greatest(seats, 1)) / sum(cycles) as seats from work.stretches join families using (plan_id)
     where family in (select family from clean.plans join families using (plan_id) where base_fee > 0)
     group by family
 )
@@ -27,14 +27,16 @@ select plan_id, available_from as version, base_fee, fee, round(fee + base_fee /
 from clean.plans join families using (plan_id) join usual using (family)
 where provider is null;
 
-create or replace temp view owned_cycles as
+create or replace temp macro owned(rows) as table
 select
     cycles.* replace (coalesce(cycles.plan_id, 'default') as plan_id),
     coalesce(family, cycles.plan_id, 'default') as family, arm,
     coalesce((base_fee + fee * seats) / nullif(seat_fee, 0), greatest(seats, 1)) as fees_billed,
     hash(customer_id, if(holds_several.customer_id is null, null, subscription_id)) as owner
-from clean.cycles
+from query_table(rows) as cycles
 left join families on cycles.plan_id = families.plan_id
 left join seat_fees on cycles.plan_id = seat_fees.plan_id and plan_version is not distinct from version
 left join arms using (customer_id)
 left join holds_several using (customer_id);
+
+create or replace temp view owned_cycles as from owned('clean.cycles');

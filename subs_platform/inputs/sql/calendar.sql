@@ -35,3 +35,9 @@ create or replace macro cycles_since(origin, cycle, day) as if(
     (day - origin) // try_cast(cycle as int),
     datediff('month', origin, day) // months_in(cycle)
 );
+
+-- The origin counts as one, and must not be after the day.
+create or replace macro renewals_before(origin, cycle, day) as
+    cycles_since(origin, cycle, day)::int + (renewal(origin, cycle, cycles_since(origin, cycle, day)::int) < day)::int;
+
+create or replace macro month_number(day) as 12 * year(day) + month(day);

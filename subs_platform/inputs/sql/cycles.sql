@@ -1,130 +1,119 @@
--- Billing rows to spells and cycles. A stop is exclusive, and forever() while running.
-
-create or replace temp table paid as
-select
-    customer_id, subscription_id, billing.plan_id, seats, billing.cycle, price, price_is_fee, plan_joined,
-    list_price, list_price_is_fee, test_arm, currency, is_free,
-    coalesce(anchor, 'start') as anchor,
-    dense_rank() over (order by customer_id, subscription_id) as owner,
-    (billing.start_date, revision) as precedence,
-    greatest(billing.start_date, trial_end) as start_date,
-    coalesce(end_date, forever()) as stop
-from clean.billing
-asof left join plan_versions on billing.plan_id = plan_versions.plan_id and plan_joined >= in_force_from
-where kind = 'recurring' and greatest(billing.start_date, trial_end) < least(coalesce(end_date, forever()), getvariable('as_of') + 1);
-
--- Where rows of one subscription overlap, the later one holds for as long as it runs.
-create or replace temp table segments as
-with
-tangled as (
-    from paid semi join (
-        select owner from paid qualify lead(start_date) over (partition by owner order by start_date, stop) < stop
-    ) using (owner)
-),
-pieces as (
-    select owner, day, lead(day) over (partition by owner order by day) as next_day
-    from (select distinct owner, unnest([start_date, stop]) as day from tangled)
-),
-resolved as (
-    select tangled.* replace (day as start_date, next_day as stop)
-    from pieces join tangled on pieces.owner = tangled.owner and start_date <= day and stop >= next_day
-    where day <= getvariable('as_of')
-    qualify row_number() over (partition by pieces.owner, day order by precedence desc) = 1
-    union all
-    from paid anti join tangled using (owner)
-),
-neighboured as (
-    select
-        * exclude (precedence),
-        coalesce(lead(start_date) over runs - stop <= getvariable('grace_days'), false) as is_continued,
-        coalesce(start_date - lag(stop) over runs <= getvariable('grace_days'), false) as continues,
-        lead(start_date) over runs as next_start,
-        (cycle, anchor) is not distinct from lag((cycle, anchor)) over runs as keeps_calendar,
-        (plan_id, price, seats, price_is_fee, list_price, list_price_is_fee, test_arm, currency) as terms,
-        terms is not distinct from lag(terms) over runs as keeps_terms,
-        (is_continued or continues) and anchor = 'start' and is_one_cycle(cycle, stop - start_date) as is_invoice
-    from resolved
-    where not is_free  -- only now, as a move to a free plan cuts a paid row short
-    window runs as (partition by owner order by start_date)
-)
-select
-    * replace (
-        -- A short gap is carried by the row before it. An end after as_of is not yet known.
-        case when is_continued then next_start when stop > getvariable('as_of') and not is_invoice then forever() else stop end
-        as stop
-    ),
-    max(start_date) filter (not continues) over runs as spell_start,
-    max(start_date) filter (not (continues and keeps_calendar)) over runs as anchor_day,
-    lag(is_invoice) over runs as follows_invoice
-from neighboured
-window runs as (partition by owner order by start_date);
-
-create or replace temp view customer_spells as
-with owned as (select customer_id as owner, start_date, stop, cycle from segments)
-select
-    owner as customer_id,
-    run_start as start_date,
-    if(max(stop) <= getvariable('as_of'), max(stop), null) as end_date,
-    row_number() over (partition by owner order by run_start) as spell,
-    max(cycle_months(cycle)) as cycle_months
-from with_run_start(owned)
-group by owner, run_start;
+-- The cycles that end from the day `since` up to the day `until`, with their usage.
 
 create or replace temp table bare_cycles as
 with
-numbered as (
+running as not materialized (from claims where stop >= getvariable('since') and start_date < getvariable('until')),
+-- Many stretches share a calendar, and dates are slow to work out.
+calendars as (
     select
-        *,
-        count(*) filter (is_invoice or follows_invoice or not (continues and keeps_calendar and keeps_terms))
-            over (partition by owner order by start_date) as stretch
-    from segments
+        origin, cycle, first_n, end_n,
+        unnest(range(
+            least(greatest(renewals_before(origin, cycle, greatest(origin, getvariable('since'))) - 1, first_n), end_n - 1),
+            least(renewals_before(origin, cycle, least(max(stop), getvariable('until'))), end_n)
+        ))::int as n
+    from running
+    group by origin, cycle, first_n, end_n
 ),
-stretches as (
-    select
-        customer_id, subscription_id, owner, stretch, spell_start, plan_id, seats, cycle, price, price_is_fee,
-        list_price, list_price_is_fee, test_arm, currency,
-        is_invoice, min(plan_joined) as plan_joined, min(start_date) as start_date, max(stop) as stop,
-        min(case
-            when anchor = 'start' or months_in(cycle) is null then anchor_day
-            when cycle = 'month' then date_trunc('month', anchor_day)::date
-            when cycle = 'quarter' then date_trunc('quarter', anchor_day)::date
-            else date_trunc('year', anchor_day)::date
-        end) as origin
-    from numbered
-    group by all
-),
-counted as (
-    select
-        *,
-        unnest(if(is_invoice, [0], generate_series(
-            cycles_since(origin, cycle, start_date) - 1,
-            cycles_since(origin, cycle, least(stop, getvariable('as_of')))
-        )))::int as n
-    from stretches
+renewals as materialized (
+    select *, renewal(origin, cycle, n) as renewed_on, renewal(origin, cycle, n + 1) as next_renewal from calendars
 ),
 dated as (
     select
-        *,
-        if(is_invoice, start_date, renewal(origin, cycle, n)) as renewed_on,
-        if(is_invoice, stop, renewal(origin, cycle, n + 1)) as renews_on,
+        * exclude (renews_on),
+        if(is_invoice, stop, next_renewal) as due_on,
         greatest(start_date, renewed_on) as cycle_start,
-        least(stop, renews_on) as cycle_end
-    from counted
-    where cycle_start < cycle_end and cycle_start <= getvariable('as_of')
-),
--- Ranges, as an asof join would sort every cycle.
-repriced as (
-    select dated.*, greatest(plan_joined, repriced_on) as terms_on
-    from dated left join repricings
-        on dated.plan_id = repricings.plan_id and renewed_on >= repriced_on and renewed_on < repriced_until
+        least(stop, due_on) as cycle_end
+    from running join renewals using (origin, cycle, first_n, end_n)
+    where cycle_end >= getvariable('since') and cycle_end < getvariable('until')
 )
 select
-    row_number() over () as cycle_id,
-    customer_id, subscription_id, owner, spell_start, cycle_start, cycle_end, repriced.plan_id,
-    if(price_is_fee, base_fee + fee * seats, price) as price,
-    if(list_price_is_fee, base_fee + fee * seats, list_price) as list_price,
-    seats, test_arm, currency, available_from as plan_version, repriced.cycle, renews_on,
-    cycle_months(repriced.cycle) as cycle_months, allowance,
-    cycle_start = renewed_on and cycle_end = renews_on and cycle_end <= getvariable('as_of') + 1 as is_complete
-from repriced
-left join plan_versions on repriced.plan_id = plan_versions.plan_id and terms_on >= in_force_from and terms_on < in_force_until;
+    customer_id, subscription_id, owner, cycle_start, cycle_end, plan_id, price, list_price, seats, test_arm, currency,
+    plan_version, cycle, due_on as renews_on, cycle_months,
+    cycle_start = renewed_on and cycle_end = due_on and cycle_end <= getvariable('as_of') + 1 as is_complete,
+    greatest(cycle_start, taken_until) as claims_from,
+    cycle_end + if(cycle_end = stop, extra_day, 0) as claims_until
+from dated;
+
+set variable earliest = (select min(cycle_start) from bare_cycles);
+
+create or replace temp view claimed_usage as
+with
+-- Split by month to keep the join with the usage log narrow.
+spans as (
+    select
+        rowid as cycle_id, customer_id, subscription_id, cycle_start, claims_from, claims_until,
+        unnest(range(month_number(cycle_start), month_number(claims_until - 1) + 1)) as month
+    from bare_cycles
+    where exists (from clean.usage_days)
+),
+usage as (
+    select *, month_number(date) as month, first_logged is not null as is_named
+    from clean.usage left join named using (customer_id, subscription_id)
+    where date >= getvariable('earliest') and date < getvariable('until')
+)
+select cycle_id, date, quantity, band, network, meter
+from usage join spans using (customer_id, month)
+where if(is_named, usage.subscription_id = spans.subscription_id and date >= cycle_start, date >= claims_from)
+    and if(date >= cycle_start, date < claims_until, false);
+
+create or replace temp view meters_by_cycle as
+with
+daily as (
+    select cycle_id, meter_name(meter) as meter, date, round(fsum(quantity), 9) as quantity
+    from claimed_usage where meter_name(meter) in (select meter from clean.meters where has_rate or is_lead)
+    group by all
+)
+select
+    customer_id, subscription_id, cycle_start, meter,
+    round(fsum(quantity), 9) as sum, max(quantity) as max, arg_max(quantity, date) as last
+from daily join bare_cycles on cycle_id = bare_cycles.rowid
+group by all;
+
+create or replace temp view cycles_with_usage as
+with
+cycles as not materialized (select rowid as cycle_id, * from bare_cycles),
+totals as (
+    select
+        cycle_id,
+        round(fsum(quantity), 9) as total,
+        round(fsum(quantity) filter (band = 'off_peak'), 9) as off_peak,
+        round(fsum(quantity) filter (network = 'in'), 9) as in_network,
+        round(fsum(quantity) filter (band = 'off_peak' and network = 'in'), 9) as off_peak_in_network
+    from claimed_usage where leads(meter)
+    group by cycle_id
+),
+-- An allowance is lent by the day.
+add_ons as (
+    select
+        cycle_id,
+        round(fsum(
+            allowance * (least(cycle_end, stop) - greatest(cycle_start, start_date))
+                / if(lenders.cycle = cycles.cycle, cycle_end - cycle_start, 30.4375 * lenders.cycle_months)
+        ), 9) as add_on_allowance
+    from cycles join lenders on cycles.customer_id = lenders.customer_id and cycles.owner <> lenders.owner
+    where cycle_start < stop and start_date < cycle_end and cycle_end > claims_from
+    group by cycle_id
+)
+select
+    cycles.*,
+    coalesce(add_ons.add_on_allowance, 0) as add_on_allowance,
+    case when cycle_start <= last_day and cycle_end > first_day then coalesce(total, 0) end as usage,
+    coalesce(off_peak, 0 * usage) as off_peak_usage,
+    coalesce(in_network, 0 * usage) as in_network_usage,
+    coalesce(off_peak_in_network, 0 * usage) as off_peak_in_network_usage,
+    coalesce(if(
+        has_totals,
+        usage is not null and is_complete,
+        cycle_start >= first_day and cycle_end <= last_day + 1 and coalesce(last_gap < cycle_start, true)
+    ), false) as usage_is_complete
+from cycles
+left join totals using (cycle_id)
+left join add_ons using (cycle_id)
+cross join log
+left join gaps using (cycle_end);
+
+create or replace temp view usage_outside_spells as
+select usage.customer_id, date
+from clean.usage
+anti join subscribed on usage.customer_id = subscribed.customer_id and date >= start_date and date < stop
+where date >= getvariable('since') and date < getvariable('until') and exists (from clean.billing);

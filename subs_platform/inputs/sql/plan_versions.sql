@@ -8,10 +8,10 @@ from clean.plans
 where provider is null
 window versions as (partition by plan_id order by available_from nulls first);
 
--- The last day, up to each change, on which existing customers were moved to a new version.
+-- A plan's time, cut at the days on which existing customers were moved to a new version.
 create or replace temp view repricings as
 select
     plan_id,
     in_force_from as repriced_on,
     coalesce(lead(in_force_from) over (partition by plan_id order by in_force_from), 'infinity') as repriced_until
-from plan_versions where reprices_existing;
+from plan_versions where reprices_existing or in_force_from = date '0001-01-01';

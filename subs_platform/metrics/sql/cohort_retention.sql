@@ -9,8 +9,12 @@ cohorts as (
     from members group by grouping sets ((cohort), (cohort, plan_id))
 ),
 kept as (
-    select cohort, plan_id, n, count(*) as subscribers, sum(mrr) as mrr
-    from members join states using (customer_id)
+    select cohort, plan_id, n, sum(customers) as subscribers, sum(mrr) as mrr
+    from (
+        select cohort, plan_id, first_n, end_n, count(*) as customers, sum(mrr) as mrr
+        from members join states using (customer_id) group by all
+    )
+    join months on first_n <= n and n < end_n
     group by grouping sets ((cohort, n), (cohort, n, plan_id))
 )
 select

@@ -1,18 +1,26 @@
 -- marts.monthly_metrics. The declared columns give the definitions.
 with
 held as materialized (from states),
+levels as (
+    select n, sum(customers) as subscribers, sum(unpriced) as unpriced_subscribers, sum(mrr) as mrr, sum(paid) as paid
+    from (
+        select
+            first_n, end_n, count(*) as customers, count(*) filter (is_unpriced) as unpriced,
+            sum(mrr) as mrr, sum(mrr) filter (mrr > 0) as paid
+        from held group by all
+    )
+    join days on first_n <= n and n < end_n
+    group by n
+),
+openings as (select n + 1 as n, subscribers as opening_subscribers, mrr as opening_mrr from levels),
 changes as (
-    select customer_id, n, now.mrr, before.mrr as mrr_before, now.is_unpriced
-    from held as now full join (select * replace (n + 1 as n) from held) as before using (customer_id, n)
+    select customer_id, n, now.mrr, before.mrr as mrr_before
+    from (select *, first_n as n from held) as now
+    full join (select *, end_n as n from held where n < getvariable('measured_days')) as before using (customer_id, n)
 ),
 bridge as (
     select
         n,
-        count(mrr) as subscribers,
-        count(mrr_before) as opening_subscribers,
-        count(*) filter (is_unpriced) as unpriced_subscribers,
-        sum(mrr) as mrr,
-        sum(mrr_before) as opening_mrr,
         sum(mrr) filter (mrr_before is null and joined > day_before) as new_mrr,
         sum(mrr) filter (mrr_before is null and joined <= day_before) as reactivation_mrr,
         sum(mrr - mrr_before) filter (mrr > mrr_before) as expansion_mrr,
@@ -47,29 +55,34 @@ trials as (
         count(*) filter (converted or least(trial_end, stop) <= getvariable('as_of')) as trials_settled
     from (
         select *, exists (
-            from clean.cycles
-            where cycles.customer_id = trial_rows.customer_id
-                and cycles.subscription_id is not distinct from trial_rows.subscription_id
-                and cycle_end > trial_end and cycle_start <= trial_end + getvariable('grace_days')::int
+            from work.stretches as paid
+            where paid.customer_id = trial_rows.customer_id
+                and paid.subscription_id is not distinct from trial_rows.subscription_id
+                and paid.stop > trial_end and paid.start_date <= trial_end + getvariable('grace_days')::int
         ) as converted
         from trial_rows
     )
     join months on date_trunc('month', start_date) = month
     group by n
 ),
-retained as (
+a_year_on as (
     select
-        before.n + 12 as n,
-        sum(coalesce(now.mrr, 0)) / sum(before.mrr) as nrr,
-        sum(least(coalesce(now.mrr, 0), before.mrr)) / sum(before.mrr) as grr
-    from held as before left join held as now on before.customer_id = now.customer_id and before.n + 12 = now.n
-    where before.n > 0 and before.mrr > 0
+        greatest(before.first_n + 12, now.first_n) as since, least(before.end_n + 12, now.end_n) as until,
+        sum(now.mrr) as net, sum(least(now.mrr, before.mrr)) as gross
+    from held as before join held as now using (customer_id)
+    where before.mrr > 0 and since < until
     group by all
 ),
+retained as (
+    select n + 12 as n, coalesce(sum(net), 0) / paid as nrr, coalesce(sum(gross), 0) / paid as grr
+    from levels left join a_year_on on since <= n + 12 and n + 12 < until
+    where n > 0
+    group by levels.n, paid
+),
 free as (
-    select n, count(distinct customer_id) as free_users
-    from (from clean.billing join months on start_date <= day and day < coalesce(end_date, forever()) where is_free)
-    anti join held using (customer_id, n)
+    select n, count(distinct users.customer_id) as free_users
+    from (from clean.billing join months on start_date <= day and day < coalesce(end_date, forever()) where is_free) as users
+    anti join held on users.customer_id = held.customer_id and first_n <= n and n < end_n
     group by n
 ),
 charges as (
@@ -81,8 +94,9 @@ charges as (
     group by n
 ),
 joined as (
-    select month, is_partial, coalesce(columns(* exclude (n, month, is_partial, day, day_before)), 0)
-    from months left join bridge using (n) left join adds using (n) left join losses using (n) left join trials using (n)
+    select month, is_partial, coalesce(columns(* exclude (n, month, is_partial, day, day_before, paid)), 0)
+    from months left join levels using (n) left join openings using (n) left join bridge using (n)
+    left join adds using (n) left join losses using (n) left join trials using (n)
     left join free using (n) left join charges using (n)
 )
 select

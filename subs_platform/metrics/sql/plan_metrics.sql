@@ -1,21 +1,24 @@
 -- marts.plan_metrics. A loss belongs to each plan that the customer held on their last day.
 with
+plans as materialized (select *, row_number() over () as part from (select distinct plan_id, cycle from earnings)),
+spans as (select *, true as is_held from earnings join plans using (plan_id, cycle)),
 held as (
-    select
-        n, plan_id, cycle,
-        count(distinct customer_id) as subscribers,
-        count(distinct customer_id) filter (mrr is not null) as priced,
-        sum(mrr) as mrr
-    from running
+    select n, plan_id, cycle, sum(customers) as subscribers, sum(priced) as priced, sum(mrr) as mrr
+    from (
+        select part, first_n, end_n, count(*) as customers, count(mrr) as priced, sum(mrr) as mrr
+        from summed(spans) group by all
+    )
+    join days on first_n <= n and n < end_n
+    join plans using (part)
     group by all
 ),
 opening as (select n + 1 as n, plan_id, cycle, subscribers as opening_subscribers from held),
 lost as (
-    select n, coalesce(plan_id, 'default') as plan_id, cycle, count(distinct (customer_id, spell)) as losses
+    select n, plan_id, cycle, count(distinct (customer_id, spell)) as losses
     from clean.spells
-    join clean.cycles using (customer_id)
+    join earnings using (customer_id)
     join months on date_trunc('month', end_date) = month and end_date > day_before
-    where cycle_end = end_date
+    where stop = end_date
     group by all
 )
 select

@@ -20,7 +20,9 @@ stating as (
 -- Rows that state nothing are billed at each renewal. A change within a cycle bills nothing more.
 renewed as (
     from clean.cycles
-    qualify row_number() over (partition by customer_id, subscription_id, renews_on order by cycle_start) = 1
+    anti join (from work.stretches where stop < renews_on) as cut
+        on cycles.customer_id = cut.customer_id and cycles.subscription_id is not distinct from cut.subscription_id
+        and cycles.renews_on = cut.renews_on and cycle_start >= stop and (cycles.cycle = cut.cycle or cycle_start = stop)
 ),
 parts as (
     select month, kind, amount from other_money

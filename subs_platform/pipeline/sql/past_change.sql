@@ -1,12 +1,13 @@
 -- The change of a plan's list price or version that reached the most existing customers in one month.
 create or replace temp table past_change as
-select plan_id, min(cycle_start) as changed_on, old_fee, fee, old_version, plan_version, count(*) as customers
+select plan_id, min(start_date) as changed_on, old_fee, fee, old_version, plan_version, count(*) as customers
 from (
     select
-        *, list_price / greatest(seats, 1) as fee, lag(fee) over own as old_fee, lag(plan_version) over own as old_version,
-        lag((plan_id, cycle, cycle_end)) over own = (plan_id, cycle, cycle_start) as continues
-    from billed_cycles where test_arm is null and cycle_months = 1
-    window own as (partition by customer_id, subscription_id order by cycle_start)
+        * replace (coalesce(plan_id, 'default') as plan_id),
+        list_price / greatest(seats, 1) as fee, lag(fee) over own as old_fee, lag(plan_version) over own as old_version,
+        lag((plan_id, cycle, stop)) over own is not distinct from (plan_id, cycle, start_date) as continues
+    from work.stretches where test_arm is null and cycle_months = 1
+    window own as (partition by customer_id, subscription_id order by start_date)
 )
 where continues and (round(fee / old_fee, 3) <> 1 or plan_version is distinct from old_version)
 group by plan_id, old_fee, fee, old_version, plan_version
