@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import mmap
 import os
 import re
 import shutil
@@ -92,28 +93,30 @@ def fingerprint(path: Path) -> str | None:
     if not path.is_file():
         return None
     status = path.stat()
-    return f"{status.st_size}:{_crc(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns):x}"
+    return f"{status.st_size}:{_crc(path, status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns):x}"
 
 
 @lru_cache(maxsize=1 << 16)
-def _crc(path: Path, *status: int) -> int:
+def _crc(path: Path, size: int, *status: int) -> int:
     """Read once for as long as the file's `status` stays the same."""
-    crc = 0
-    with path.open("rb") as stream:
-        while chunk := stream.read(1 << 20):
-            crc = zlib.crc32(chunk, crc)
-    return crc
+    if not size:  # an empty file cannot be mapped
+        return 0
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return zlib.crc32(content)
 
 
-def database(spill: Path) -> Connection:
-    """A private in-memory database that keeps to SUBS_MEMORY_LIMIT, and spills to the folder `spill`."""
-    con = duckdb.connect(config={"temp_directory": str(spill), "autoinstall_known_extensions": False})
-    try:
-        con.execute(f"set memory_limit = {literal(os.environ.get('SUBS_MEMORY_LIMIT') or '2GB')}")
-    except duckdb.Error:
-        con.close()
-        raise InputError("SUBS_MEMORY_LIMIT", "it is not an amount of memory", "Write it like 4GB") from None
-    return con
+@contextmanager
+def database(folder: Path) -> Iterator[Connection]:
+    """A private in-memory database that keeps to SUBS_MEMORY_LIMIT, and spills inside `folder`."""
+    with (
+        tempfile.TemporaryDirectory(prefix=".spill-", dir=folder) as spill,
+        duckdb.connect(config={"temp_directory": spill, "autoinstall_known_extensions": False}) as con,
+    ):
+        try:
+            con.execute(f"set memory_limit = {literal(os.environ.get('SUBS_MEMORY_LIMIT') or '2GB')}")
+        except duckdb.Error:
+            raise InputError("SUBS_MEMORY_LIMIT", "it is not an amount of memory", "Write it like 4GB") from None
+        yield con
 
 
 def copy(con: Connection, query: str, path: Path) -> int:
@@ -203,7 +206,7 @@ class Store:
     @contextmanager
     def connect(self, *tables: Table) -> Iterator[Connection]:
         """A private in-memory database that spills to disk, with a view of each of `tables`."""
-        with tempfile.TemporaryDirectory(prefix=".spill-", dir=self.root) as spill, database(Path(spill)) as con:
+        with database(self.root) as con:
             con.execute(script("inputs", "setup"))
             self.show(con, *tables)
             yield con

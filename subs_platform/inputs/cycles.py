@@ -26,6 +26,7 @@ _IN_PARTS = {
     OUTSIDE_SPELLS: "from usage_outside_spells",
 }
 CYCLES_A_MONTH = 10_000  # with fewer on average, a file for each month costs more than it saves
+_CYCLES_AT_ONCE = 2_000_000  # within the default limit on memory
 _STAMPS = "clean/cycle_months"
 
 
@@ -55,7 +56,7 @@ def _parts(con: Connection, cycles: int, as_of: date) -> list[_Part]:
     """The last month also has the cycles that are still running."""
     firsts = "generate_series(date_trunc('month', min(start_date)), getvariable('as_of')::timestamp, interval 1 month)"
     months = value(con, f"select {firsts}::date[] from claims") or []
-    if not months or cycles < CYCLES_A_MONTH * len(months):
+    if not months or cycles < min(CYCLES_A_MONTH * len(months), _CYCLES_AT_ONCE):
         return [_Part("all", date.min, date.max)]
     names, cuts = [f"{month:%Y-%m}" for month in months], [date.min, *months[1:], date.max]
     return list(map(_Part, names, cuts, cuts[1:]))

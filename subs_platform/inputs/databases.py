@@ -1,6 +1,5 @@
 """Tables in a user's DuckDB file. It is opened read-only and briefly, as a reader blocks whoever would write to it."""
 
-import tempfile
 from pathlib import Path
 
 import duckdb
@@ -21,7 +20,7 @@ def fetch(source: Source, table: str, settings: InputSettings, store: Store, fol
     """A file for each run of rows, named after them, so that only new and changed ones are taken again."""
     folder.mkdir(parents=True, exist_ok=True)
     own, remedy = settings.table(table), "Close any program that writes to it, or export it again"
-    with tempfile.TemporaryDirectory(prefix=".spill-", dir=store.root) as spill, database(Path(spill)) as con:
+    with database(store.root) as con:
         try:
             _attach(con, source.path, folder, settings.timezone)
             remedy = "Correct it. A view may use only that database's own tables"

@@ -1,6 +1,5 @@
 """Run a table's `query` setting on one file's text."""
 
-import tempfile
 from pathlib import Path
 
 import duckdb
@@ -19,7 +18,7 @@ def run_query(query: str, text: Path, place: str) -> Path:
     result = text.with_suffix(".result")
     names = [name for name in pq.read_schema(text).names if not name.startswith(("_file", "_first_line", "_problem"))]
     cells = ", ".join(f"nullif(trim({quoted(name)}), '') as {quoted(name)}" for name in names if name != "_line")
-    with tempfile.TemporaryDirectory(prefix=".spill-", dir=text.parent) as spill, database(Path(spill)) as con:
+    with database(text.parent) as con:
         con.execute(f"set timezone = 'UTC'; set allowed_directories = [{literal(text.parent)}]")
         con.execute("set enable_progress_bar = false; set enable_external_access = false")
 

@@ -37,6 +37,7 @@ class Expectation:
     fewest: int = 1  # with fewer values in any of its columns, there is nothing to judge
     severity: Severity = "error"
     remedy: str = BUG
+    screen: str | None = None  # quicker than `breaches`, and never less
 
     def can_judge(self, given: Mapping[str, int]) -> bool:
         """`given` has each column's number of values."""
@@ -86,13 +87,17 @@ def _key(table: Table) -> Iterator[Expectation]:
         return
     names = ", ".join(map(quoted, table.key))
     is_given = " or ".join(f"{quoted(name)} is not null" for name in table.key)
-    breaches = f"count(*) filter ({is_given}) - count(distinct row({names})) filter ({is_given})"
+    breaches, screen = (
+        f"count(*) filter ({is_given}) - count(distinct {how}({names})) filter ({is_given})" for how in ("row", "hash")
+    )
     meaning = f"there is one row per {', '.join(table.key)}"
     if len(table.key) == 1:
         yield Expectation("expect_column_values_to_be_unique", {"column": table.key[0]}, meaning, table.key, breaches)
     else:
         kwargs = {"column_list": list(table.key)}
-        yield Expectation("expect_compound_columns_to_be_unique", kwargs, meaning, table.key, breaches, fewest=0)
+        yield Expectation(
+            "expect_compound_columns_to_be_unique", kwargs, meaning, table.key, breaches, fewest=0, screen=screen
+        )
 
 
 def _intervals(table: Table) -> Iterator[Expectation]:

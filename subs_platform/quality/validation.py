@@ -98,8 +98,12 @@ def _of_values(con: Connection, table: Table, by_sql: bool) -> _Judged:
 
 
 def _in_sql(con: Connection, rows: str, suite: Sequence[Expectation]) -> _Judged:
-    breaches = ", ".join(f"({each.breaches})::bigint" for each in suite)
-    counts, *cells = con.execute(f"select [{breaches}], count(columns(*)) from ({rows})").fetchall()[0]
+    screens = ", ".join(f"({each.screen or each.breaches})::bigint" for each in suite)
+    screened, *cells = con.execute(f"select [{screens}], count(columns(*)) from ({rows})").fetchall()[0]
+    counts = [
+        value(con, f"select {each.breaches} from ({rows})") if n and each.screen else n
+        for each, n in zip(suite, screened, strict=True)
+    ]
     given = dict(zip(con.sql(rows).columns, cells, strict=True))
     return [
         (each, {"expectation": each.configuration, "success": not n, "result": {"observed_value": f"{n:,} breach(es)"}})
