@@ -80,9 +80,12 @@ def _large(folder: Path, rows: int) -> tuple[tuple[Path | str, ...], float]:
 
 
 def month(folder: Path, rows: int) -> None:
-    place, full = _large(folder, rows)
+    _add_month(folder, rows, *_large(folder, rows))
+
+
+def _add_month(folder: Path, rows: int, place: tuple[Path | str, ...], full: float) -> None:
     write_month(folder / "shop", rows // ROWS_EACH, 24)
-    show("A 25th month, with fits kept", subs("run", *place, "--keep-fits"), "the full run", full, 0.2)
+    show(f"A 25th month of {rows:,} rows, with fits kept", subs("run", *place, "--keep-fits"), "their run", full, 0.2)
 
 
 def tenfold(folder: Path, rows: int) -> None:
@@ -93,6 +96,7 @@ def tenfold(folder: Path, rows: int) -> None:
     hashing = sum(cpu(Source(path, path.name).sha256) for path in (folder / "whole" / "shop").rglob("*.csv"))
     allowed = 0.5 * importing() + 1.5 * hashing
     show("Nothing changed in them", subs("run", *place), "half the import and 1.5 hashings", allowed, 1)
+    _add_month(folder / "whole", 10 * rows, place, whole)
 
 
 def examples(folder: Path, rows: int) -> None:

@@ -15,7 +15,8 @@ from subs_platform.store import Connection, Store, digest, is_whole, value
 
 _CLEAN = CLEAN["usage"]
 _SCRATCH_OPTIONS = "format parquet, compression uncompressed, dictionary_size_limit 0, write_bloom_filter false"
-_MONTHS_UNSPLIT = 3  # a monthly file may run over at both ends
+_GROUP_ROWS = 122_880  # DuckDB's default
+_MOST_READINGS = 3  # of a row, on average. Splitting costs about as much
 _MONTH_STAMPS = "clean/usage_months"
 
 
@@ -79,22 +80,31 @@ def _rebuild(con: Connection, store: Store, raw: Raw, as_of: date, months: list[
 def _by_month(
     con: Connection, store: Store, raw: Raw, as_of: date, months: list[str], scratch: Path
 ) -> Iterator[tuple[str, str]]:
-    """Each month with its rows. Files that hold many months are split first, so as to be read only once."""
-    numbers = {month: month.replace("-", "") for month in months}
-    rows = f"""
-        select {", ".join(_keys(raw))}, quantity, year(date) * 100 + month(date) as month
-        from input.usage where date <= {literal(as_of)}"""
-    if all(len(numbers.keys() & file["months"]) <= _MONTHS_UNSPLIT for file in raw.files):
-        for month, number in numbers.items():
+    """Each month with its rows. A log that is not in the order of time is split first, so as to be read only once."""
+    rows = f"select {', '.join(_keys(raw))}, quantity from input.usage where date <= {literal(as_of)}"
+    if _is_in_order(con, store, raw.only([file for file in raw.files if set(file["months"]) & set(months)])):
+        for month in months:
             show_input(con, store, USAGE, [month])
-            yield month, f"({rows} and month = {number})"
+            yield month, f"({rows} and date between '{month}-01' and last_day(date '{month}-01'))"
         return
     show_input(con, store, USAGE, months)
+    numbers = {month: month.replace("-", "") for month in months}
+    numbered = f"select *, year(date) * 100 + month(date) as month from ({rows})"
     options = f"{_SCRATCH_OPTIONS}, partition_by (month), overwrite_or_ignore"
-    con.execute(f"copy ({rows} and month in ({', '.join(numbers.values())})) to {literal(scratch)} ({options})")
+    con.execute(f"copy ({numbered} where month in ({', '.join(numbers.values())})) to {literal(scratch)} ({options})")
     for month, number in numbers.items():
         files = sorted((scratch / f"month={number}").glob("*.parquet"))
         yield month, parquet(*files) if files else "(from input.usage limit 0)"
+
+
+def _is_in_order(con: Connection, store: Store, raw: Raw) -> bool:
+    """Whether reading one month would pass over most of Parquet's groups of rows."""
+    if not raw.files:
+        return True
+    spans = f"""
+        select count(*) as size, datediff('month', min(date), max(date)) + 1 as months
+        from {raw.relation(store, "typed")} group by _file, file_row_number // {_GROUP_ROWS}"""
+    return bool(value(con, f"select sum(size * months) <= {_MOST_READINGS} * sum(size) from ({spans})"))
 
 
 def _corrected(rows: str, raw: Raw) -> str:

@@ -19,6 +19,8 @@ from subs_platform.tables import Table
 
 # Analysts' tools lag, and DuckDB 1.x cannot read the default format of 2.0.
 _STORAGE_VERSION = "v1.0.0"
+# Text with too many values for a dictionary. Trying one would take a third of the time to write these tables.
+_VARIED = {"raw.usage": ("customer_id", "quantity"), "clean.usage": ("customer_id",)}
 _RECORD = "warehouse_parts"
 
 
@@ -50,8 +52,7 @@ def write(con: Connection, store: Store, tables: Sequence[Table], path: Path) ->
             if str(table) in updates:
                 _append(con, store, raw, table, updates[str(table)].new)
             else:
-                con.execute(f"create schema if not exists published.{table.schema}")
-                con.execute(f"create table published.{table} as from memory.{table}")
+                _create(con, table)
             _comment(con, table)
         con.execute("checkpoint published; detach published")
         raw.require_unchanged()
@@ -100,6 +101,16 @@ def _drop_all_but(con: Connection, updates: Mapping[str, _Update], parts: Mappin
         elif gone := updates[table].gone:
             con.execute(f"delete from published.{table} where {parts[table].within(gone)}")
     con.execute("checkpoint published")  # so that their blocks are used again
+
+
+def _create(con: Connection, table: Table) -> None:
+    con.execute(f"create schema if not exists published.{table.schema}")
+    if not (varied := _VARIED.get(str(table))):
+        con.execute(f"create table published.{table} as from memory.{table}")
+        return
+    columns = (f"{quoted(c.name)} {c.sql_type}{' using compression fsst' * (c.name in varied)}" for c in table.columns)
+    con.execute(f"create table published.{table} ({', '.join(columns)})")
+    con.execute(f"insert into published.{table} by name from memory.{table}")
 
 
 def _append(con: Connection, store: Store, raw: Raw, table: Table, names: list[str]) -> None:

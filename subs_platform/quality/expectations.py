@@ -37,7 +37,6 @@ class Expectation:
     fewest: int = 1  # with fewer values in any of its columns, there is nothing to judge
     severity: Severity = "error"
     remedy: str = BUG
-    screen: str | None = None  # quicker than `breaches`, and never less
 
     def can_judge(self, given: Mapping[str, int]) -> bool:
         """`given` has each column's number of values."""
@@ -57,9 +56,11 @@ def expectations(table: Table) -> list[Expectation]:
 
 
 def _type(column: Column) -> Expectation:
-    kwargs = {"column": column.name, "type_": _PANDAS_TYPES[column.sql_type]}
-    meaning = f"{column.name} is of type {column.sql_type}"
-    return Expectation("expect_column_values_to_be_of_type", kwargs, meaning, (column.name,))
+    return of_type(column.name, _PANDAS_TYPES[column.sql_type], f"{column.name} is of type {column.sql_type}")
+
+
+def of_type(name: str, pandas_type: str, meaning: str) -> Expectation:
+    return Expectation("expect_column_values_to_be_of_type", {"column": name, "type_": pandas_type}, meaning, (name,))
 
 
 def _values(column: Column) -> Iterator[Expectation]:
@@ -87,17 +88,13 @@ def _key(table: Table) -> Iterator[Expectation]:
         return
     names = ", ".join(map(quoted, table.key))
     is_given = " or ".join(f"{quoted(name)} is not null" for name in table.key)
-    breaches, screen = (
-        f"count(*) filter ({is_given}) - count(distinct {how}({names})) filter ({is_given})" for how in ("row", "hash")
-    )
+    breaches = f"count(*) filter ({is_given}) - count(distinct row({names})) filter ({is_given})"
     meaning = f"there is one row per {', '.join(table.key)}"
     if len(table.key) == 1:
         yield Expectation("expect_column_values_to_be_unique", {"column": table.key[0]}, meaning, table.key, breaches)
     else:
         kwargs = {"column_list": list(table.key)}
-        yield Expectation(
-            "expect_compound_columns_to_be_unique", kwargs, meaning, table.key, breaches, fewest=0, screen=screen
-        )
+        yield Expectation("expect_compound_columns_to_be_unique", kwargs, meaning, table.key, breaches, fewest=0)
 
 
 def _intervals(table: Table) -> Iterator[Expectation]:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from subs_platform.quality.checks import Check, CheckSpec
-from subs_platform.quality.expectations import Expectation, expectations
+from subs_platform.quality.expectations import Expectation, expectations, of_type
 from subs_platform.sql import quoted
 from subs_platform.store import Connection, value
 from subs_platform.tables import Table
@@ -79,10 +79,19 @@ def _rows(table: Table, suite: Sequence[Expectation]) -> str:
     return f"select {', '.join(cells)} from {table}"
 
 
-@cache
 def _of_types(table: Table, schema: pa.Schema) -> _Judged:
-    suite = [each for each in expectations(table) if not each.breaches]
-    return list(zip(suite, _validate(schema.empty_table().to_pandas(date_as_object=False), suite), strict=True))
+    return [
+        (each, _of_type(each.kwargs["type_"], schema.field(each.columns[0]).type) | {"expectation": each.configuration})
+        for each in expectations(table)
+        if not each.breaches
+    ]
+
+
+@cache
+def _of_type(wanted: str, given: pa.DataType) -> _Outcome:
+    """The outcome is the same for every column of one type, and there are hundreds."""
+    frame = pa.schema({"cell": given}).empty_table().to_pandas(date_as_object=False)
+    return _validate(frame, [of_type("cell", wanted, "")])[0]
 
 
 def _of_values(con: Connection, table: Table, by_sql: bool) -> _Judged:
@@ -98,12 +107,8 @@ def _of_values(con: Connection, table: Table, by_sql: bool) -> _Judged:
 
 
 def _in_sql(con: Connection, rows: str, suite: Sequence[Expectation]) -> _Judged:
-    screens = ", ".join(f"({each.screen or each.breaches})::bigint" for each in suite)
-    screened, *cells = con.execute(f"select [{screens}], count(columns(*)) from ({rows})").fetchall()[0]
-    counts = [
-        value(con, f"select {each.breaches} from ({rows})") if n and each.screen else n
-        for each, n in zip(suite, screened, strict=True)
-    ]
+    breaches = ", ".join(f"({each.breaches})::bigint" for each in suite)
+    counts, *cells = con.execute(f"select [{breaches}], count(columns(*)) from ({rows})").fetchall()[0]
     given = dict(zip(con.sql(rows).columns, cells, strict=True))
     return [
         (each, {"expectation": each.configuration, "success": not n, "result": {"observed_value": f"{n:,} breach(es)"}})
