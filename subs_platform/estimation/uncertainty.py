@@ -11,6 +11,10 @@ from subs_platform.estimation.optimise import jacobian
 Z_95 = float(special.ndtri(0.975))
 
 
+def normal_density(z: Floats) -> Floats:
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
 def delta_method(function: Callable[[Floats], Floats], theta: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """A function of the estimate, and its standard errors."""
     value, slopes = jacobian(function, theta)

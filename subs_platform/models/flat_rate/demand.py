@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse, special
 
 from subs_platform.estimation.arrays import Floats
+from subs_platform.models.flat_rate.choice_kernels import add_mass
 from subs_platform.models.flat_rate.sample import Sample
 from subs_platform.models.flat_rate.subscription import Equation
 
@@ -55,15 +56,11 @@ class Curves:
         self, slope: float, value: Floats, extra_cost: Floats, segments: sparse.csr_array, weight: Floats
     ) -> None:
         self.slope = slope
-        self.costs, kind = np.unique(extra_cost, return_inverse=True)
+        self.costs = np.unique(extra_cost)
         place = (np.clip(value, _BINS[0], _BINS[-1] - 1e-9) - _BINS[0]) / (_BINS[1] - _BINS[0])
-        below = place.astype(int)
-        split = np.column_stack([1 - (place - below), place - below]) * weight[:, None]
-        cells = (kind * len(_BINS) + below)[:, None] + [0, 1]
-        shape = len(value), len(self.costs) * len(_BINS)
-        mass = (
-            segments @ sparse.csr_array((split.ravel(), cells.ravel(), 2 * np.arange(len(value) + 1)), shape)
-        ).toarray()
+        place += np.searchsorted(self.costs, extra_cost) * len(_BINS)
+        mass = np.zeros((segments.shape[0], len(self.costs) * len(_BINS)))
+        add_mass(segments.indptr, segments.indices, place, weight, mass)
         used = np.flatnonzero(mass.any(axis=0))
         self.mass = mass[:, used] / mass.sum(axis=1, keepdims=True)
         self.value, self.cost = _BINS[used % len(_BINS)], self.costs[used // len(_BINS)]

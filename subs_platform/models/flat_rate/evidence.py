@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special, stats
+from scipy import sparse, special
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.result import CannotFit, Status
-from subs_platform.estimation.uncertainty import Z_95
+from subs_platform.estimation.uncertainty import Z_95, normal_density
 from subs_platform.models.flat_rate import inertia
 from subs_platform.models.flat_rate.data import Options
 from subs_platform.models.flat_rate.instruments import WEAKEST_INSTRUMENT
@@ -132,17 +132,17 @@ def _explains_the_months(equation: Equation) -> bool:
     """A score test of month effects, clustered by customer."""
     months, probit = equation.specification.sample.months, equation.probit
     month = months.calendar - months.calendar.min()
-    index = equation.choices.index(probit.theta)[0]
+    index, regressors = equation.index(equation.choices.price), probit.regressors()
     chance = np.clip(special.ndtr(index), 1e-9, 1 - 1e-9)
-    weight = months.is_choice * stats.norm.pdf(index) ** 2 / (chance * (1 - chance))
-    crossed = totals_by(month, weight, *probit.regressors)
-    absorbed = np.linalg.lstsq(cross_products(weight, *probit.regressors), crossed.T, rcond=1e-12)[0]
+    weight = months.is_choice * normal_density(index) ** 2 / (chance * (1 - chance))
+    crossed = totals_by(month, weight, *regressors)
+    absorbed = np.linalg.lstsq(cross_products(weight, *regressors), crossed.T, rcond=1e-12)[0]
     scores = sparse.coo_array((probit.residual, (months.customer, month))).toarray()
-    scores -= totals_by(months.customer, probit.residual, *probit.regressors) @ absorbed
+    scores -= totals_by(months.customer, probit.residual, *regressors) @ absorbed
     spread, axes = np.linalg.eigh(scores.T @ scores)
     free = spread > 1e-3 * spread.max()
     statistic = np.sum((scores.sum(axis=0) @ axes[:, free]) ** 2 / spread[free])
-    return not free.any() or stats.chi2.sf(statistic, free.sum()) > 0.01
+    return not free.any() or special.chdtrc(free.sum(), statistic) > 0.01
 
 
 def _check_strength(evidence: Evidence, timing: Timing, fits: dict[Timing, Equation]) -> None:

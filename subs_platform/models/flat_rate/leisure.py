@@ -23,7 +23,7 @@ class Leisure:
 
     def days(self, customer: Ints, length: Ints, shifter_sums: Floats, carried: Floats | float = 0.0) -> Floats:
         """Equation 5 in days of the customer's usual leisure."""
-        total = length + np.einsum("rk,rk->r", self.effect[customer], shifter_sums) + carried
+        total = length + np.einsum("rk,rk->r", self.effect.take(customer, axis=0), shifter_sums) + carried
         return np.maximum(total, LOWEST_SHARE * length)
 
 

@@ -37,11 +37,12 @@ def persistence(equation: Equation, weights: Floats) -> float:
     """The correlation of a customer's taste between two months up to a year apart, from how often they pay in both."""
     months, index = equation.specification.sample.months, equation.index(equation.choices.price)
     first, second = months.pairs_within_a_year
-    if not (weight := weights[months.customer[second]]).sum():
+    weight = weights[months.customer]
+    if not (pairs := weight @ np.diff(months.pairing.indptr)):
         return 0.0
     chance = special.ndtr(index)
     surprise = months.subscribed - chance
-    observed = np.average(surprise[first] * surprise[second], weights=weight)
+    observed = (weight * surprise) @ (months.pairing @ surprise) / pairs
     some = np.random.default_rng(0).integers(len(first), size=_MOST_PAIRS)
     first, second = first[some], second[some]
 

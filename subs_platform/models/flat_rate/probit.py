@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.estimation.uncertainty import robust_covariance
+from subs_platform.models.flat_rate.choice_kernels import NORMAL, probit_terms
+from subs_platform.models.flat_rate.controls import Controls, Rows
 
 _CHUNK = 4096
 
@@ -19,17 +21,15 @@ class Choices:
     log_leisure: Floats
     price: Floats
     costs: Floats
-    controls: Floats
+    controls: Controls
     memory: float = 0.0  # the weight of earlier months in `log_leisure` and `price`
 
-    def index(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The index, and its derivatives by b and δ. `theta` is b, then δ, then a."""
-        split = 1 + self.costs.shape[1]
-        cost = self.price + self.costs @ theta[1:split]
+    def slopes(self, theta: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The index's derivatives by b and δ, a row for each. `theta` is b, then δ, then a."""
+        costs = self.costs[rows].T
+        cost = self.price[rows] + theta[1 : 1 + len(costs)] @ costs if len(costs) else self.price[rows]
         with np.errstate(invalid="ignore", divide="ignore"):
-            value = self.log_leisure - np.log(cost)
-        slopes = np.column_stack([value, -theta[0] * self.costs / cost[:, None]])
-        return theta[0] * value + self.controls @ theta[split:], slopes
+            return np.vstack([self.log_leisure[rows] - np.log(cost), -theta[0] * costs / cost])
 
 
 def cross_products(weights: Floats, *blocks: Floats) -> Floats:
@@ -51,39 +51,50 @@ def totals_by(group: Ints, weights: Floats, *blocks: Floats) -> Floats:
 class Probit:
     """A row's score is its `residual` times its `regressors`."""
 
+    choices: Choices
     theta: Floats
     converged: bool
     residual: Floats
-    regressors: tuple[Floats, Floats]
     inverse_information: Floats
     log_likelihood: float
 
+    def regressors(self) -> tuple[Floats, Floats]:
+        return self.choices.slopes(self.theta).T, self.choices.controls.matrix()
+
     def covariance(self, customer: Ints) -> Floats:
         """Clustered by customer, as tastes persist (the paper's partial likelihood)."""
-        scores = totals_by(customer, self.residual, *self.regressors)
+        scores = totals_by(customer, self.residual, *self.regressors())
         return robust_covariance(scores, self.inverse_information)
 
 
 def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, slope: float | None = None) -> Probit:
     """With `slope`, b is held there. Columns that predict perfectly get large but finite coefficients."""
-    sign, costs = 2.0 * choices.subscribed - 1, choices.costs.shape[1]
-    theta = np.zeros(1 + costs + choices.controls.shape[1]) if start is None else start.copy()
+    costs = choices.costs.shape[1]
+    theta = np.zeros(1 + costs + choices.controls.width) if start is None else start.copy()
     theta[0] = theta[0] if slope is None else slope
     free = np.ones(len(theta), bool)
     free[0], free[1 : 1 + costs] = slope is None, start is not None  # δ means nothing until b is away from 0
 
-    def evaluate(trial: Floats) -> tuple[float, Floats, Floats, Floats]:
-        index, slopes = choices.index(trial)
-        log_chance = special.log_ndtr(sign * index)
-        return float(weights @ log_chance), index, slopes, log_chance
+    rows = Rows(choices.controls, weights, leading=1 + costs)
+    sign = 2.0 * choices.subscribed.take(rows.kept) - 1
+    is_linear = np.repeat([True, False, True], [1, costs, choices.controls.width])
+    rows.columns[: 1 + costs] = choices.slopes(theta, rows.kept)
 
-    value, index, slopes, log_chance = evaluate(theta)
+    def evaluate(trial: Floats) -> tuple[float, Floats, Floats]:
+        """It leaves the trial's slopes in `rows`."""
+        residual, curvature = np.zeros((2, len(sign)))
+        if costs:
+            slopes = choices.slopes(trial)
+            if not np.isfinite(slopes).all():  # rows without weight need a positive cost too
+                return np.nan, residual, curvature + np.nan
+            rows.columns[: 1 + costs] = slopes[:, rows.kept]
+        value = probit_terms(rows @ (trial * is_linear), sign, rows.weights, NORMAL, residual, curvature)
+        return value, residual, curvature
+
+    value, residual, curvature = evaluate(theta)
     converged, inverse = False, np.zeros((len(theta),) * 2)
     for _ in range(200):
-        mills = sign * np.exp(-(index**2) / 2 - log_chance) / np.sqrt(2 * np.pi)
-        gradient = np.append((weights * mills) @ slopes, (weights * mills) @ choices.controls)
-        curvature = np.maximum(weights * mills * (mills + index), 0)
-        information = cross_products(curvature, slopes, choices.controls)[np.ix_(free, free)]
+        gradient, information = rows.totals(residual), rows.cross_products(curvature)[np.ix_(free, free)]
         if not np.isfinite(information).all():
             break
         scale = np.outer(*[1 / np.sqrt(np.diag(information) + 1e-300)] * 2)
@@ -100,5 +111,7 @@ def fit_probit(choices: Choices, weights: Floats, start: Floats | None = None, s
             step = step / 2
         else:
             break
-        theta, (value, index, slopes, log_chance) = theta + step, trial
-    return Probit(theta, converged, weights * mills, (slopes, choices.controls), inverse, value)
+        theta, (value, residual, curvature) = theta + step, trial
+    by_row = np.zeros(len(weights))
+    by_row[rows.kept] = residual
+    return Probit(choices, theta, converged, by_row, inverse, value)

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from subs_platform.errors import InputError
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.estimation.result import CannotFit, Status
 from subs_platform.models.flat_rate import kernels
+from subs_platform.models.flat_rate.choice_kernels import fill_lags
 from subs_platform.models.flat_rate.covariates import Shifters, days_since, read_shifters, read_traits
 from subs_platform.models.flat_rate.data import Data, Options
 from subs_platform.models.flat_rate.offers import Offers, read_offers
@@ -43,18 +45,12 @@ class Months:
         """Whether the row before is the same customer's."""
         return np.diff(self.customer, prepend=-1) == 0
 
-    @cached_property
-    def _rows_by_age(self) -> list[Ints]:
-        order = np.argsort(self.age, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.age[order])) + 1)
-
     def remembered(self, values: Floats, memory: float) -> Floats:
         """A geometric lag that sums to one in the long run. It starts from nothing, as the first month is no choice."""
         if not memory:
             return values
-        lagged = np.zeros(len(self))
-        for rows in self._rows_by_age[1:]:
-            lagged[rows] = (1 - memory) * values[rows] + memory * lagged[rows - 1]
+        lagged = np.empty(len(self))
+        fill_lags(np.ascontiguousarray(values, float), self.follows, float(memory), lagged)
         return lagged
 
     @cached_property
@@ -67,6 +63,12 @@ class Months:
         )
         same = self.customer[first] == self.customer[second]
         return first[same], second[same]
+
+    @cached_property
+    def pairing(self) -> sparse.csr_array:
+        """Those pairs as a matrix of ones."""
+        first, second = self.pairs_within_a_year
+        return sparse.csr_array((np.ones(len(first)), (first, second)), (len(self), len(self)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,16 @@
 """The subscription stage: equation 10, with controls that leave only shifters and list prices to identify it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from subs_platform.estimation.arrays import Floats
+from subs_platform.estimation.arrays import Floats, Ints
+from subs_platform.estimation.uncertainty import normal_density
+from subs_platform.models.flat_rate.controls import Controls, Rows
 from subs_platform.models.flat_rate.covariates import independent_columns
 from subs_platform.models.flat_rate.data import Options
 from subs_platform.models.flat_rate.instruments import PriceEquation, explain_prices
@@ -23,16 +25,23 @@ _SETTLING = (0.5, 0.8)  # two memories, whose lags together come close to any ot
 
 def log_leisure(sample: Sample, leisure: Leisure, memory: float = 0.0) -> Floats:
     """ln L for every row of `Months`."""
+    usual, luck = _usual_and_luck(sample, leisure)
+    return usual + sample.months.remembered(luck, memory)
+
+
+def _usual_and_luck(sample: Sample, leisure: Leisure) -> tuple[Floats, Floats]:
+    """The two parts of ln L. Memory acts on the second."""
     months = sample.months
     length = months.stop - months.start
     days = leisure.days(months.customer, length, months.shifter_sums, leisure.carried)
     usual = length * leisure.level[months.customer] if leisure.level_matters else length
-    return np.log(usual) + months.remembered(np.log(days / length), memory)
+    return np.log(usual), np.log(days / length)
 
 
 def relative_price(months: Months, today: Floats | float, memory: float) -> Floats:
     """P over today's price, for every row of `Months`."""
-    return np.exp(months.remembered(np.log(months.price / today), memory)) if memory else months.price / today
+    price = months.price / today
+    return np.exp(months.remembered(np.log(price), memory)) if memory and (price != 1).any() else price
 
 
 class Specification:
@@ -60,7 +69,7 @@ class Specification:
         self._standardise(self.columns(leisure))
         self.price_equation: PriceEquation | None = None
         if options.price_instruments is not None:
-            self.price_equation = explain_prices(months, sample.price_instruments, self.controls)
+            self.price_equation = explain_prices(months, sample.price_instruments, self.controls.matrix())
             self._standardise(self.columns(leisure) | self._with_lags("_price_residual", self.price_equation.residual))
 
     def _standardise(self, columns: dict[str, Floats]) -> None:
@@ -73,14 +82,17 @@ class Specification:
             spread = np.sqrt(np.mean((column[self.rows] - mean) ** 2))
             if spread > 1e-9 * max(abs(mean), 1e-3):
                 scaled[name] = mean, spread, column
-        self.names = list(scaled)
-        self.means, self.spreads = np.array([entry[:2] for entry in scaled.values()]).T
-        controls = np.empty((len(months), len(scaled)))
-        for at, name in enumerate(self.names):
-            controls[:, at] = (scaled.pop(name)[2].astype(float) - self.means[at]) / self.spreads[at]
+        names = list(scaled)
+        means, spreads = np.array([entry[:2] for entry in scaled.values()]).T
+        controls = np.empty((len(months), len(scaled)), order="F")
+        for at, name in enumerate(names):
+            controls[:, at] = (scaled.pop(name)[2].astype(float) - means[at]) / spreads[at]
         kept = independent_columns(cross_products(is_choice, controls))
-        self.names, self.means, self.spreads = [self.names[at] for at in kept], self.means[kept], self.spreads[kept]
-        self.controls = controls if len(kept) == controls.shape[1] else controls.take(kept, axis=1)
+        effects = set(self._times()) if self.timing == "month" else set()
+        by_month, others = [at for at in kept if names[at] in effects], [at for at in kept if names[at] not in effects]
+        kept = by_month + others
+        self.names, self.means, self.spreads = [names[at] for at in kept], means[kept], spreads[kept]
+        self.controls = Controls.of(controls, months.calendar, by_month, others)
 
     def columns(self, leisure: Leisure) -> dict[str, Floats]:
         """Every control, in the data's own units. Names of all but the constant and the traits begin with _."""
@@ -149,18 +161,29 @@ class Specification:
 
     def choices(self, leisure: Leisure, extra: Mapping[str, Floats] | None = None, memory: float = 0.0) -> Choices:
         """For every row of `Months`, at this estimate of the usage stage."""
-        months, controls = self.sample.months, self.controls
+        return self.by_memory(leisure, extra)(memory)
+
+    def by_memory(self, leisure: Leisure, extra: Mapping[str, Floats] | None = None) -> Callable[[float], Choices]:
+        """`choices` at any memory, with the rest of the work done once."""
+        months, others = self.sample.months, list(self.controls.others)
         for name, values in leisure.controls.items():
             if f"_{name}" in self.names:
                 at = self.names.index(f"_{name}")
-                column = (values[months.customer] - self.means[at]) / self.spreads[at]
-                if not np.array_equal(column, controls[:, at]):
-                    controls = controls.copy()
-                    controls[:, at] = column
+                others[at - len(self.names)] = ((values - self.means[at]) / self.spreads[at])[self._owners]
+        controls = replace(self.controls, others=tuple(others)).widened(*(extra or {}).values())
         costs = np.array(list(self.costs.values())).reshape(-1, len(months)).T
-        controls = np.column_stack([controls, *extra.values()]) if extra else controls
-        price = relative_price(months, self.sample.price, memory)
-        return Choices(months.subscribed, log_leisure(self.sample, leisure, memory), price, costs, controls, memory)
+        usual, luck = _usual_and_luck(self.sample, leisure)
+
+        def choices(memory: float) -> Choices:
+            price = relative_price(months, self.sample.price, memory)
+            return Choices(months.subscribed, usual + months.remembered(luck, memory), price, costs, controls, memory)
+
+        return choices
+
+    @cached_property
+    def _owners(self) -> Ints:
+        """The customer of each row, in the controls' order."""
+        return self.sample.months.customer[self.controls.order]
 
     def fit(
         self, choices: Choices, weights: Floats, start: Floats | None = None, slope: float | None = None
@@ -211,7 +234,7 @@ class Equation:
         per_unit = probit.theta[1 + len(spec.costs) :][: len(spec.names)] / spec.spreads
         effect = sum(slope for name, slope in zip(spec.names, per_unit, strict=True) if name.startswith("_price_res"))
         weighted = probit.residual[:, None] ** 2 * spec.price_equation.errors
-        crossed = np.vstack([block.T @ weighted for block in probit.regressors])
+        crossed = np.vstack([block.T @ weighted for block in probit.regressors()])
         return float(np.sum((effect * probit.inverse_information[0] @ crossed) ** 2))
 
     def _shock_variance(self) -> float:
@@ -228,9 +251,9 @@ class Equation:
         squares = (np.bincount(cell, score) ** 2 / (np.bincount(cell, score**2) + 1e-12))[large]
         shared = sum(
             np.allclose(column, (np.bincount(cell, column) / sizes)[cell])
-            for column in (whole[spec.rows] for whole in self.choices.controls.T)
+            for column in (whole[spec.rows] for whole in self.choices.controls.matrix().T)
         )
-        if (freedom := large.sum() - shared - 1) < 3 or stats.chi2.sf(squares.sum(), freedom) > 0.05:
+        if (freedom := large.sum() - shared - 1) < 3 or special.chdtrc(freedom, squares.sum()) > 0.05:
             return 0.0
         return float((squares.sum() / freedom - 1) * self.probit.inverse_information[0, 0])
 
@@ -241,8 +264,9 @@ class Equation:
 
     def unexplained(self, values: Floats) -> Floats:
         """By choice, what a regression on the controls leaves of a column of `Months`."""
-        controls, is_choice = self.choices.controls, self.specification.sample.months.is_choice.astype(float)
-        slopes = np.linalg.lstsq(cross_products(is_choice, controls), (is_choice * values) @ controls, rcond=1e-12)[0]
+        controls = self.choices.controls
+        rows = Rows(controls, self.specification.sample.months.is_choice.astype(float))
+        slopes = np.linalg.lstsq(rows.cross_products(rows.weights), rows.totals(values[rows.kept]), rcond=1e-12)[0]
         return (values - controls @ slopes)[self.specification.rows]
 
     @cached_property
@@ -265,7 +289,7 @@ class Equation:
         spec = self.specification
         rows = spec.rows[spec.sample.offers.of_customer[spec.customer] == 0]
         index, cost = self.index(1.0)[rows], np.maximum(1 + self.extra_cost[rows], 1e-6)
-        return float(-self.slope * np.mean(stats.norm.pdf(index) / cost) / np.mean(stats.norm.cdf(index)))
+        return float(-self.slope * np.mean(normal_density(index) / cost) / np.mean(special.ndtr(index)))
 
     def parameters(self, weights: Floats, with_constant: bool) -> dict[str, float]:
         """β and the correlated effects of Assumption 3, which act on what the traits leave of μ and of tenure."""
@@ -274,7 +298,8 @@ class Equation:
         split = 1 + self.choices.costs.shape[1]
         coefficient = self.probit.theta[split:].copy()
         is_trait = np.array([not name.startswith("_") for name in spec.names])
-        gram = cross_products(spec.weights(weights), self.choices.controls)[is_trait]
+        rows = Rows(self.choices.controls, spec.weights(weights))
+        gram = rows.cross_products(rows.weights)[is_trait]
         shared = np.linalg.lstsq(gram[:, is_trait], gram[:, ~is_trait], rcond=1e-12)[0]
         coefficient[is_trait] += shared @ coefficient[~is_trait]
         per_unit = dict(zip(spec.names, coefficient / spec.spreads * sigma, strict=True))

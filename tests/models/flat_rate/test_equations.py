@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, special, stats
 
 from subs_platform.models.flat_rate import Design, Options, simulate
+from subs_platform.models.flat_rate.controls import Controls
 from subs_platform.models.flat_rate.demand import Curves
 from subs_platform.models.flat_rate.probit import Choices, fit_probit
 from subs_platform.models.flat_rate.relative import RelativeUsage
@@ -22,14 +23,15 @@ def some_choices(seed, rows=3000, delta=0.0):
         rng.random((rows, int(delta != 0))),
     )
     index = 1.5 * (log_leisure - np.log(price + delta * costs.sum(axis=1))) + controls @ [1, 0.3, -0.002]
-    return Choices(index + rng.normal(size=rows) > 0, log_leisure, price, costs, controls)
+    kept = Controls.of(controls, np.arange(rows) % 5, [0], [1, 2])
+    return Choices(index + rng.normal(size=rows) > 0, log_leisure, price, costs, kept)
 
 
 @given(st.integers(0, 10**6))
 @settings(max_examples=10)
 def test_the_probit_and_its_clustered_errors_agree_with_statsmodels(seed):
     choices, customer = some_choices(seed), np.arange(3000) // 6
-    regressors = np.column_stack([choices.log_leisure - np.log(choices.price), choices.controls])
+    regressors = np.column_stack([choices.log_leisure - np.log(choices.price), choices.controls.matrix()])
     peer = sm.Probit(choices.subscribed, regressors).fit(
         disp=0, cov_type="cluster", cov_kwds={"groups": customer, "use_correction": False}
     )
