@@ -21,6 +21,8 @@ def flow_covariance(
     market, edges = population.market, periods.edges.tolist()
     skipped = market.panel_pools if groups else 0
     sizes = np.array([*(size for size, _ in groups or []), *market.sizes[skipped:]])
+    # Tied flows have no repeat losses.
+    counts_ahead, processes = (kernels.counts_ahead_tied, 3) if population.tied else (kernels.counts_ahead, 4)
 
     def of_block(block: Block) -> tuple[Floats, Floats, Floats]:
         weight, hazard = population.draws.weight[block.at], block.hazard[INITIAL_ADD]
@@ -32,9 +34,9 @@ def flow_covariance(
         flows = population.renew(block, first_adds.sum(axis=0), opening)
         pairs = np.zeros((4, len(periods), 4, market.months))
         by_group = np.zeros((4, len(periods), len(sizes) + 1))
-        for process, period in np.ndindex(4, len(periods)):
+        for process, period in np.ndindex(processes, len(periods)):
             stop = edges[period + 1]
-            ahead = kernels.counts_ahead(
+            ahead = counts_ahead(
                 block.hazard,
                 population.levels,
                 market.return_lag,
@@ -44,7 +46,9 @@ def flow_covariance(
                 stop,
             )
             pairs[process, period, :, :stop] = np.einsum("pmk,pmk->pm", flows[:, :stop], ahead)
-            by_group[process, period, :-1] = first_adds[:, :stop].reshape(len(sizes), -1) @ ahead[INITIAL_ADD].ravel()
+            since = edges[period] if process == INITIAL_ADD else 0  # nothing leads to a first add
+            entering = first_adds[:, since:stop].reshape(len(sizes), -1)
+            by_group[process, period, :-1] = entering @ ahead[INITIAL_ADD, since:].ravel()
             by_group[process, period, -1] = np.vdot(opening[:stop], ahead[INITIAL_LOSS])
         cells = 4 * len(periods)
         return periods.total(pairs).reshape(cells, cells), by_group.reshape(cells, -1), flows.sum(axis=2)

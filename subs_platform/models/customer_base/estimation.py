@@ -39,13 +39,14 @@ class Estimate:
     def draws(self) -> Draws:
         return sobol_draws(self.layout.dimensions, self.draw_count, self.seed)
 
-    def population(self, market: Market, periods: Periods, map: Map, theta: Floats | None = None) -> Population:
+    def flows(
+        self, market: Market, periods: Periods, map: Map, theta: Floats | None = None, *, split: bool = False
+    ) -> Floats:
+        """Expected flows over (process, period). A tied layout tells its two kinds of loss apart only if `split`."""
         rates = self.layout.rates(self.theta if theta is None else theta)
-        return Population(rates, market.through(periods.stop - periods.launch), self.draws, map)
-
-    def flows(self, market: Market, periods: Periods, map: Map, theta: Floats | None = None) -> Floats:
-        """Expected flows over (process, period)."""
-        return periods.total(over_draws(self.population(market, periods, map, theta).flows())).ravel()
+        whole = market.through(periods.stop - periods.launch)
+        population = Population(rates, whole, self.draws, map, self.layout.tied and not split)
+        return periods.total(over_draws(population.flows())).ravel()
 
     def integration_errors(self, market: Market, periods: Periods, map: Map) -> Floats:
         """Columns whose outer product is the covariance of `flows` over other scrambles of the draws."""
@@ -169,7 +170,7 @@ def _efficient_weights(problem: ProxyLikelihood, evidence: Evidence, current: Es
     others = replace(problem, aggregates=None)
     freedom = np.linalg.inv(others.information(theta))
     residuals = residuals + slopes @ freedom @ others.value_and_gradient(theta)[1]
-    flows = current.flows(evidence.market, periods, problem.map).reshape(4, -1)
+    flows = current.flows(evidence.market, periods, problem.map, split=True).reshape(4, -1)
     shock = shocks.Shocks.around(flows, periods, len(periods), 0.0, evidence.layout.tied).seen_through(by_period)
     sizes = shocks.estimate_sizes(shock, noise + slopes @ freedom @ slopes.T, residuals, np.nonzero(observed.used)[1])
     factor = shocks.cholesky(noise + shock.covariance(sizes))
@@ -178,11 +179,13 @@ def _efficient_weights(problem: ProxyLikelihood, evidence: Evidence, current: Es
 
 
 @cache
-def warm_up() -> None:
-    """Compile or load every kernel on a one-member problem, so that timings leave that out."""
-    layout, periods = Layout(), Periods(0, 3, 3)
-    panel = group_histories(Spells(np.array([0]), np.array([0]), np.array([1])), 0, range(3), 2, 10)
+def warm_up(tied: bool = False) -> None:
+    """Compile or load a layout's kernels on a one-member problem, so that timings leave that out."""
+    layout, periods = Layout(tied=tied), Periods(0, 3, 3)
+    panel = None if tied else group_histories(Spells(np.array([0]), np.array([0]), np.array([1])), 0, range(3), 2, 10)
     market = Market(np.zeros((3, 0)), np.array([0]), np.array([100.0]))
-    problem = ProxyLikelihood(layout, market, sobol_draws(4, 64, 0), panel, Aggregates(np.ones((1, 12)), np.ones(1)))
+    draws = sobol_draws(layout.dimensions, 64, 0)
+    problem = ProxyLikelihood(layout, market, draws, panel, Aggregates(np.ones((1, 12)), np.ones(1)))
     problem.value_and_gradient(layout.prior[0])
     flow_covariance(problem.at(layout.prior[0]).population, periods)
+    Population(layout.rates(layout.prior[0]), market, draws).flows()

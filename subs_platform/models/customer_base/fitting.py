@@ -40,7 +40,7 @@ def fit(data: Data, options: Options | None = None, *, seed: int = 0, map: Map =
 
 def _fit(data: Data, options: Options, seed: int, map: Map) -> Fit:
     evidence = gather(data, options)
-    warm_up()
+    warm_up(evidence.layout.tied)
     started = time.perf_counter()
     fitted = estimate(evidence, seed, options.integration_draws, map)
     seconds = time.perf_counter() - started

@@ -13,26 +13,29 @@ _LARGEST_EXPOSURE = 700.0
 
 
 @kernel
-def _chance(exposure: float) -> float:
-    """-expm1(-exposure) in a form that vectorises: a series for 1/256 of it, doubled eight times."""
-    x = (40.0 if exposure > 40.0 else exposure) * (1 / 256)
-    tail = 1 / 120 - x * (1 / 720 - x * (1 / 5040 - x * (1 / 40320)))
-    chance = x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * tail))))
-    for _ in range(8):
-        chance *= 2 - chance
-    return chance
-
-
-@kernel
 def hazards(rate: Floats, step: Floats, effect: Floats) -> Floats:
-    """Equations 1 and 2 for one month: 1 - exp(-λ [t^c - (t-1)^c] exp(β'x))."""
+    """Equations 1 and 2 for one month: 1 - exp(-λ [t^c - (t-1)^c] exp(β'x)).
+
+    So that it vectorises, this is a series for 1/256 of the exposure, doubled eight times.
+    """
     processes, draws = rate.shape
     hazard = np.empty((processes, effect.shape[1], step.shape[1], draws))
     for p in range(processes):
         for level in range(effect.shape[1]):
             for waited in range(step.shape[1]):
                 for k in range(draws):
-                    hazard[p, level, waited, k] = _chance(rate[p, k] * step[p, waited] * effect[p, level])
+                    exposure = rate[p, k] * step[p, waited] * effect[p, level]
+                    x = (40.0 if exposure > 40.0 else exposure) * (1 / 256)
+                    tail = 1 / 120 - x * (1 / 720 - x * (1 / 5040 - x * (1 / 40320)))
+                    hazard[p, level, waited, k] = x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * tail))))
+            # In passes, as the processor cannot overlap longer chains of steps.
+            for _ in range(2):
+                for waited in range(step.shape[1]):
+                    for k in range(draws):
+                        chance = hazard[p, level, waited, k]
+                        for _ in range(4):
+                            chance *= 2 - chance
+                        hazard[p, level, waited, k] = chance
     return hazard
 
 
@@ -55,6 +58,30 @@ def hazards_adjoint(
                 by_step[p, waited] += total
                 by_effect[p, level] += total
     return by_rate, by_step, by_effect
+
+
+@kernel
+def _add(total: Floats, factor: float, row: Floats) -> None:
+    """`total += factor * row`, which as an expression takes the compiler a second each time."""
+    for k in range(total.size):
+        total[k] += factor * row[k]
+
+
+@kernel
+def _filled(size: int, value: float) -> Floats:
+    row = np.empty(size)
+    for k in range(size):
+        row[k] = value
+    return row
+
+
+@kernel
+def _lost(flows: Floats, month: int, share: float) -> Floats:
+    """A share of the month's losses."""
+    lost = np.empty(flows.shape[2])
+    for k in range(lost.size):
+        lost[k] = share * (flows[INITIAL_LOSS, month, k] + flows[REPEAT_LOSS, month, k])
+    return lost
 
 
 @kernel
@@ -109,7 +136,7 @@ def first_events(hazard: Floats, levels: Ints, births: Ints, sizes: Floats) -> F
     """Events per month among cohorts of the given sizes, the same for each draw."""
     events = np.zeros((levels.size, hazard.shape[2]))
     for pool in range(births.size):
-        release(hazard, levels, births[pool], np.full(hazard.shape[2], sizes[pool]), events)
+        release(hazard, levels, births[pool], _filled(hazard.shape[2], sizes[pool]), events)
     return events
 
 
@@ -118,14 +145,14 @@ def first_events_adjoint(
     hazard: Floats, levels: Ints, births: Ints, sizes: Floats, value: Floats, by_hazard: Floats
 ) -> None:
     for pool in range(births.size):
-        release_adjoint(hazard, levels, births[pool], np.full(hazard.shape[2], sizes[pool]), value, by_hazard)
+        release_adjoint(hazard, levels, births[pool], _filled(hazard.shape[2], sizes[pool]), value, by_hazard)
 
 
 @kernel
 def renew(hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows: Floats) -> None:
     """The mean recursion: complete `flows[process, month]`, given everyone's first event in it."""
     for month in range(levels.size):
-        lost = ever_back * (flows[INITIAL_LOSS, month] + flows[REPEAT_LOSS, month])
+        lost = _lost(flows, month, ever_back)
         release(hazard[INITIAL_LOSS], levels, month + 1, flows[INITIAL_ADD, month], flows[INITIAL_LOSS])
         release(hazard[REPEAT_LOSS], levels, month + 1, flows[REPEAT_ADD, month], flows[REPEAT_LOSS])
         release(hazard[REPEAT_ADD], levels, month + return_lag, lost, flows[REPEAT_ADD])
@@ -140,16 +167,64 @@ def renew_adjoint(
     for month in range(levels.size - 1, -1, -1):
         for add in (INITIAL_ADD, REPEAT_ADD):
             loss = add + 1
-            value[add, month] += release_adjoint(
-                hazard[loss], levels, month + 1, flows[add, month], value[loss], by_hazard[loss]
-            )
-        lost = flows[INITIAL_LOSS, month] + flows[REPEAT_LOSS, month]
+            ahead = release_adjoint(hazard[loss], levels, month + 1, flows[add, month], value[loss], by_hazard[loss])
+            _add(value[add, month], 1.0, ahead)
+        lost = _lost(flows, month, ever_back)
         back = release_adjoint(
-            hazard[REPEAT_ADD], levels, month + return_lag, ever_back * lost, value[REPEAT_ADD], by_hazard[REPEAT_ADD]
+            hazard[REPEAT_ADD], levels, month + return_lag, lost, value[REPEAT_ADD], by_hazard[REPEAT_ADD]
         )
-        value[INITIAL_LOSS, month] += ever_back * back
-        value[REPEAT_LOSS, month] += ever_back * back
-        by_ever_back += np.sum(lost * back)
+        _add(value[INITIAL_LOSS, month], ever_back, back)
+        _add(value[REPEAT_LOSS, month], ever_back, back)
+        for k in range(back.size):
+            by_ever_back += (flows[INITIAL_LOSS, month, k] + flows[REPEAT_LOSS, month, k]) * back[k]
+    return by_ever_back
+
+
+@kernel
+def renew_tied(hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows: Floats) -> None:
+    """`renew` for a tied layout, in a third of the time. It books every loss as an initial one.
+
+    All who join in a month leave alike, and former customers return alike however long ago they left.
+    """
+    former, joined = np.zeros(flows.shape[2]), np.empty(flows.shape[2])
+    for month in range(levels.size):
+        if month >= return_lag:
+            _add(former, ever_back, flows[INITIAL_LOSS, month - return_lag])
+        for k in range(former.size):
+            back = former[k] * hazard[REPEAT_ADD, levels[month], 0, k]
+            former[k] -= back
+            flows[REPEAT_ADD, month, k], joined[k] = back, flows[INITIAL_ADD, month, k] + back
+        release(hazard[INITIAL_LOSS], levels, month + 1, joined, flows[INITIAL_LOSS])
+
+
+@kernel
+def renew_tied_adjoint(
+    hazard: Floats, levels: Ints, return_lag: int, ever_back: float, flows: Floats, value: Floats, by_hazard: Floats
+) -> float:
+    """As `renew_adjoint`. The derivative by the steady hazard of returning goes to its first month."""
+    months, draws = levels.size, flows.shape[2]
+    former = np.zeros((months + 1, draws))
+    for month in range(months):
+        if month >= return_lag:
+            _add(former[month], ever_back, flows[INITIAL_LOSS, month - return_lag])
+        for k in range(draws):
+            former[month + 1, k] = former[month, k] * (1 - hazard[REPEAT_ADD, levels[month], 0, k])
+    back, joined, by_ever_back = np.zeros(draws), np.empty(draws), 0.0
+    for month in range(months - 1, -1, -1):
+        for k in range(draws):
+            joined[k] = flows[INITIAL_ADD, month, k] + flows[REPEAT_ADD, month, k]
+        ahead = release_adjoint(
+            hazard[INITIAL_LOSS], levels, month + 1, joined, value[INITIAL_LOSS], by_hazard[INITIAL_LOSS]
+        )
+        _add(value[INITIAL_ADD, month], 1.0, ahead)
+        for k in range(draws):
+            gain = value[REPEAT_ADD, month, k] + ahead[k] - back[k]
+            by_hazard[REPEAT_ADD, levels[month], 0, k] += former[month, k] * gain
+            back[k] += hazard[REPEAT_ADD, levels[month], 0, k] * gain
+        if month >= return_lag:
+            _add(value[INITIAL_LOSS, month - return_lag], ever_back, back)
+            for k in range(draws):
+                by_ever_back += flows[INITIAL_LOSS, month - return_lag, k] * back[k]
     return by_ever_back
 
 
@@ -163,15 +238,39 @@ def counts_ahead(
     before it matters.
     """
     value = np.zeros((4, stop, hazard.shape[3]))
-    value[process, start:stop] = 1.0
+    for month in range(start, stop):
+        for k in range(hazard.shape[3]):
+            value[process, month, k] = 1.0
     if process == INITIAL_ADD:  # nothing leads to it
         return value
     for month in range(stop - 1, -1, -1):
-        value[INITIAL_ADD, month] += worth(hazard[INITIAL_LOSS], levels, month + 1, stop, value[INITIAL_LOSS])
+        _add(value[INITIAL_ADD, month], 1.0, worth(hazard[INITIAL_LOSS], levels, month + 1, stop, value[INITIAL_LOSS]))
         if process == INITIAL_LOSS:  # only a first add leads to it
             continue
-        value[REPEAT_ADD, month] += worth(hazard[REPEAT_LOSS], levels, month + 1, stop, value[REPEAT_LOSS])
-        back = ever_back * worth(hazard[REPEAT_ADD], levels, month + return_lag, stop, value[REPEAT_ADD])
-        value[INITIAL_LOSS, month] += back
-        value[REPEAT_LOSS, month] += back
+        _add(value[REPEAT_ADD, month], 1.0, worth(hazard[REPEAT_LOSS], levels, month + 1, stop, value[REPEAT_LOSS]))
+        back = worth(hazard[REPEAT_ADD], levels, month + return_lag, stop, value[REPEAT_ADD])
+        _add(value[INITIAL_LOSS, month], ever_back, back)
+        _add(value[REPEAT_LOSS, month], ever_back, back)
+    return value
+
+
+@kernel
+def counts_ahead_tied(
+    hazard: Floats, levels: Ints, return_lag: int, ever_back: float, process: int, start: int, stop: int
+) -> Floats:
+    """`counts_ahead` for the flows of `renew_tied`."""
+    value, back = np.zeros((4, stop, hazard.shape[3])), np.zeros(hazard.shape[3])
+    for month in range(start, stop):
+        for k in range(back.size):
+            value[process, month, k] = 1.0
+    if process == INITIAL_ADD:
+        return value
+    for month in range(stop - 1, -1, -1):
+        ahead = worth(hazard[INITIAL_LOSS], levels, month + 1, stop, value[INITIAL_LOSS])
+        _add(value[INITIAL_ADD, month], 1.0, ahead)
+        _add(value[REPEAT_ADD, month], 1.0, ahead)
+        for k in range(back.size):
+            back[k] += hazard[REPEAT_ADD, levels[month], 0, k] * (value[REPEAT_ADD, month, k] - back[k])
+        if month >= return_lag:
+            _add(value[INITIAL_LOSS, month - return_lag], ever_back, back)
     return value

@@ -21,7 +21,8 @@ _SMALLEST = 1e-290
 class Aggregates:
     """The third term, whitened: its value is -|target - rows @ monthly flows|² / 2.
 
-    With `conditional`, the flows leave out the panel's payers, whose own are taken off `target`.
+    With `conditional`, the flows leave out the panel's payers, whose own are taken off `target`. Under a tied
+    layout, `rows` must weigh initial and repeat losses alike, as disclosures do.
     """
 
     rows: Floats
@@ -80,7 +81,7 @@ class Point:
 
     def __init__(self, problem: ProxyLikelihood, rates: Rates) -> None:
         self.problem, self.rates = problem, rates
-        self.population = Population(rates, problem.market, problem.draws, problem.map)
+        self.population = Population(rates, problem.market, problem.draws, problem.map, problem.layout.tied)
         panel, aggregates = problem.panel, problem.aggregates
         self.log_chances, self.residuals = np.zeros(0), np.zeros(0)
         self.conditional = aggregates is not None and aggregates.conditional
@@ -179,7 +180,8 @@ class _Backward:
         part = _Part(block)
         if self.problem.aggregates:
             value = np.repeat(self.by_flow, len(weight), axis=2)
-            part.by_ever_back += flow_kernels.renew_adjoint(
+            adjoint = flow_kernels.renew_tied_adjoint if self.population.tied else flow_kernels.renew_adjoint
+            part.by_ever_back += adjoint(
                 block.hazard, levels, market.return_lag, ever_back, point.flows[index], value, part.by_hazard
             )
             part.by_first_add = value[INITIAL_ADD] * weight * self.population.counted

@@ -136,6 +136,8 @@ class Layout:
         values |= {name: zero + value for name, value in self._held.items()}
 
         def stack(items: list[Any]) -> Floats:
+            if not zero.ndim:  # the usual case, which np.stack takes ten times as long over
+                return np.array(items, theta.dtype)
             return np.stack(items, axis=zero.ndim) if items else np.zeros((*zero.shape, 0), theta.dtype)
 
         log_scale, loading, shape, effects = [], [], [], []

@@ -61,8 +61,10 @@ class Block:
 
 
 class Population:
-    def __init__(self, rates: Rates, market: Market, draws: Draws, map: Map = map) -> None:
-        self.rates, self.market, self.draws, self.map = rates, market, draws, map
+    """`tied` is for the rates of a tied layout. It is faster, but books every loss as an initial one."""
+
+    def __init__(self, rates: Rates, market: Market, draws: Draws, map: Map = map, tied: bool = False) -> None:
+        self.rates, self.market, self.draws, self.map, self.tied = rates, market, draws, map, tied
         rows, self.levels = market.levels
         elapsed = np.arange(market.months + 1.0)
         self.baseline = np.diff(elapsed ** rates.shape[:, None], axis=1)
@@ -91,7 +93,8 @@ class Population:
         """All flows by process, month and draw that follow from these first events."""
         flows = np.zeros((4, *first_adds.shape))
         flows[INITIAL_ADD], flows[INITIAL_LOSS] = first_adds, opening_losses
-        kernels.renew(block.hazard, self.levels, self.market.return_lag, self.rates.ever[1], flows)
+        complete = kernels.renew_tied if self.tied else kernels.renew
+        complete(block.hazard, self.levels, self.market.return_lag, self.rates.ever[1], flows)
         return flows
 
     def flows(self, people: Floats | None = None) -> list[Floats]:

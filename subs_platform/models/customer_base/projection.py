@@ -19,7 +19,7 @@ _RECENT_MONTHS = 6
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Arrays by measure and period."""
+    """Arrays by measure and period. For a tied layout, only those of `TOTALS` mean anything."""
 
     periods: Periods
     pure: Floats
@@ -37,18 +37,18 @@ def project(evidence: Evidence, fitted: Estimate, horizon_months: int, map: Map 
     """
     market, observed, periods = evidence.market, evidence.observed, evidence.ahead(horizon_months)
     flows, slopes = jacobian(lambda theta: fitted.flows(market, periods, map, theta), fitted.theta)
+    if tied := fitted.layout.tied:
+        flows = fitted.flows(market, periods, map, split=True)
     doubt = np.column_stack(
         [slopes @ shocks.cholesky(fitted.covariance), fitted.integration_errors(market, periods, map)]
     )
     whole = market.through(periods.stop - periods.launch)
-    few = Population(fitted.layout.rates(fitted.theta), whole, fitted.for_covariance(periods), map)
+    few = Population(fitted.layout.rates(fitted.theta), whole, fitted.for_covariance(periods), map, tied)
     noise = flow_covariance(few, periods)
 
     rows, rounding = observed.rows(periods), np.diag(observed.variance[observed.used])
     residuals = observed.values - rows @ flows
-    shock = shocks.Shocks.around(
-        flows.reshape(4, -1), periods, len(evidence.periods), market.opening, fitted.layout.tied
-    )
+    shock = shocks.Shocks.around(flows.reshape(4, -1), periods, len(evidence.periods), market.opening, tied)
     sizes = shocks.estimate_sizes(
         shock.seen_through(rows),
         rows @ (noise + doubt @ doubt.T) @ rows.T + rounding,

@@ -84,6 +84,19 @@ def test_mean_and_covariance_are_exact(seed, lag):
     )
 
 
+@given(st.integers(0, 10**6), st.sampled_from([1, 2]))
+@settings(max_examples=10)
+def test_the_tied_recursions_give_the_same_adds_and_losses(seed, lag):
+    layout, periods = Layout(("x",), tied=True, opening=True, history_months=4), Periods(0, MONTHS, 3)
+    rates, market = layout.rates(some_theta(layout, seed)), replace(MARKET, opening=50, return_lag=lag)
+    general, tied = (Population(rates, market, sobol_draws(2, 4, 0), tied=each) for each in (False, True))
+    booking = np.array([[1, 0, 0, 0], [0, 1, 0, 1], [0, 0, 1, 0], [0, 0, 0, 0]])
+    assert over_draws(tied.flows()) == pytest.approx(booking @ over_draws(general.flows()), rel=1e-12)
+    booking = np.kron(booking, np.eye(len(periods)))
+    expected = booking @ flow_covariance(general, periods) @ booking.T
+    assert flow_covariance(tied, periods) == pytest.approx(expected, abs=1e-9)
+
+
 def test_the_panel_likelihood_and_the_moments_given_the_panel_are_exact():
     layout = Layout(("x",), selection=True, history_months=4)
     rates = layout.rates(theta := some_theta(layout, 1))
@@ -112,6 +125,7 @@ def test_the_panel_likelihood_and_the_moments_given_the_panel_are_exact():
     [
         ({"tied": True}, MARKET, None, False),
         ({"tied": True, "fixed": {"churn_scale": 0.1, "churn_spread": 0}}, MARKET, None, False),
+        ({"tied": True, "opening": True}, replace(MARKET, opening=50, return_lag=1), None, False),
         ({"selection": True}, MARKET, panel(90), True),
         ({"selection": True}, MARKET, panel(None), False),
         (
