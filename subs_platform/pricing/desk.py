@@ -180,17 +180,16 @@ class Desk:
         return change + self.with_profit(jolt.drawn(len(change) - 1)) if jolt else change
 
     def _means(self, model: str, case: Case, then: pd.DataFrame) -> responding.Means:
-        adviser, today, bills = self.advisers[model], self._measures_today(model), self._projection.bills
+        adviser, today = self.advisers[model], self._measures_today(model)
         replayed, offered = case.replayed, then
         if case.met != case.offered:
             replayed = rebill(self.base, self.menu, case.offered)
             offered = self._measures(model, case.offered, replayed)
-        before, after = (
-            adviser.market(each, self.base, own, self._draws)
-            for each, own in ((TODAY, bills), (case.offered, replayed))
-        )
+        after = adviser.market(case.offered, self.base, replayed, self._draws)
+        if after is not None and f"{model} market" not in self._today:
+            self._today[f"{model} market"] = adviser.market(TODAY, self.base, self._projection.bills, self._draws)
         billed = self._measures_today(REBILL), self._measures(REBILL, case.offered, replayed)
-        market = None if after is None else (before, after)
+        market = None if after is None else (self._today[f"{model} market"], after)
         newcomers = adviser.newcomers(case.offered, self.base, self._draws)
         return responding.Means((today, then), (today, offered), market, billed, newcomers)
 

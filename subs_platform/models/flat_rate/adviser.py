@@ -10,7 +10,15 @@ from scipy import interpolate
 from subs_platform.estimation.answering import require_expressible
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.models import flat_rate
-from subs_platform.models.flat_rate.outlook import MEASURES, fees_of, monthly, new_prices, offers_of, renewal_of
+from subs_platform.models.flat_rate.outlook import (
+    MEASURES,
+    fees_of,
+    monthly,
+    monthly_columns,
+    new_prices,
+    offers_of,
+    renewal_of,
+)
 from subs_platform.models.flat_rate.summaries import CURVE_PRICES
 from subs_platform.pricing.advisers import Adviser, Answering
 from subs_platform.pricing.blending import with_the_rest
@@ -21,10 +29,8 @@ _SAMPLED = 400  # customers on whom the draws are evaluated
 _TODAY = Scenario(name="today")
 
 
-def _log_response(curve: pd.DataFrame, prices: Floats) -> Floats:
-    """The change in the log share who subscribe, at prices relative to today's."""
-    log_share = interpolate.PchipInterpolator(np.log(CURVE_PRICES), np.log(curve["share"].clip(lower=1e-12)))
-    return log_share(np.log(np.clip(prices, CURVE_PRICES[0], CURVE_PRICES[-1]))) - log_share(0.0)
+def _log_share(curve: pd.DataFrame) -> interpolate.PchipInterpolator:
+    return interpolate.PchipInterpolator(np.log(CURVE_PRICES), np.log(curve["share"].clip(lower=1e-12)))
 
 
 def _months(base: pd.DataFrame) -> Floats:
@@ -40,6 +46,12 @@ def _ratios(base: pd.DataFrame, replayed: pd.DataFrame) -> pd.Series:
 def _paid_share(outcomes: pd.DataFrame) -> pd.Series:
     """What those who stay pay, over the price of the plan that they hold today."""
     return outcomes["revenue"] / (outcomes["subscribers"] * outcomes["list_price"]).clip(lower=1e-300)
+
+
+def _means(outcomes: Floats) -> Floats:
+    """Of each row's known values."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(outcomes, axis=-1) / np.sum(~np.isnan(outcomes), axis=-1)
 
 
 class FlatRate(Adviser):
@@ -67,11 +79,20 @@ class FlatRate(Adviser):
     def covers(self, base: pd.DataFrame) -> pd.Series:
         return self._is_monthly(base) | (self._kinds(base) >= 0)
 
+    @cached_property
+    def _modelled(self) -> pd.Index:
+        """Looking ids up in it is far faster than `isin`."""
+        return pd.Index(self.fit.state["base"]["customer_id"])
+
+    def _places(self, base: pd.DataFrame) -> Ints:
+        """By row, its customer's place among the modelled ones, or -1."""
+        return self._modelled.get_indexer(base["customer_id"])
+
     def _is_monthly(self, base: pd.DataFrame) -> pd.Series:
         is_on_it = base["plan_id"].isin(offers_of(self.fit)["plan_id"]) & base["terms"].map(
             lambda plan: plan.cycle == "month"
         )
-        return (is_on_it | base["customer_id"].isin(self.fit.state["base"]["customer_id"])) & (self._kinds(base) < 0)
+        return (is_on_it | (self._places(base) >= 0)) & (self._kinds(base) < 0)
 
     def _kinds(self, base: pd.DataFrame) -> Ints:
         """By row, its kind of longer cycle, or -1."""
@@ -97,15 +118,21 @@ class FlatRate(Adviser):
 
     def answer(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame) -> pd.DataFrame:
         require_expressible(self.fit.model, scenario, self.why_not(scenario))
-        point, count = monthly(self.fit, scenario, None), len(self.fit.state["draws"])
-        is_modelled = base["customer_id"].isin(point.index)
+        changed, count = new_prices(offers_of(self.fit), scenario), len(self.fit.state["draws"])
+        point, places = monthly_columns(self.fit, changed, None, 1), self._places(base)
+        paid, every = np.full(len(self._modelled), np.nan), len(self._modelled) // _SAMPLED + 1
+        paid[places[places >= 0]] = replayed["revenue"].to_numpy()[places >= 0]
         # Discounts and seats: what each would pay in full, over the list price that the model knows.
-        paid = replayed["revenue"][is_modelled].set_axis(base["customer_id"][is_modelled]).reindex(point.index)
-        factors = np.where(np.equal(MEASURES, "revenue"), (paid / point["list_price"]).to_numpy()[:, None], 1.0)
-        point, every = point[MEASURES] * factors, len(point) // _SAMPLED + 1
-        draws = [monthly(self.fit, scenario, draw, every)[MEASURES] * factors[::every] for draw in range(count)]
-        centre, sampled = point.mean(), point[::every].mean()
-        covered = pd.DataFrame([centre, *(draw.mean() - sampled + centre for draw in draws)])
+        factors = np.where(np.equal(MEASURES, "revenue")[:, None], paid / point["list_price"], 1.0)
+
+        def sampled(draw: int) -> Floats:
+            found = monthly_columns(self.fit, changed, draw, every)
+            return _means(np.array([found[name] for name in MEASURES]) * factors[:, ::every])
+
+        billed = np.array([point[name] for name in MEASURES]) * factors
+        centre, of_sample = _means(billed), _means(billed[:, ::every])
+        draws = [sampled(draw) - of_sample + centre for draw in range(count)]
+        covered = pd.DataFrame([centre, *draws], columns=MEASURES)
         if (self._kinds(base) >= 0).any():
             bills, (stays, _, surplus) = self._renewing(base, replayed, count)
             totals = pd.DataFrame(stays @ bills.reindex(columns=MEASURES).to_numpy(), columns=MEASURES)
@@ -114,17 +141,26 @@ class FlatRate(Adviser):
             covered = (totals + (covered * others if others else 0)) / self.covers(base).sum()
         return with_the_rest(covered, self.covers(base), base, replayed)
 
+    @cached_property
+    def _log_shares(self) -> list[interpolate.PchipInterpolator]:
+        """By offer, the log share who subscribe, at a log price relative to today's."""
+        curves = dict(iter(self.fit.tables["demand_curve"].groupby("segment")))
+        return [_log_share(curves.get(segment, curves["all"])) for segment in offers_of(self.fit)["segment"]]
+
+    @cached_property
+    def _strengths(self) -> Floats:
+        """The estimate's elasticity and each draw's, over the estimate's."""
+        point = self.fit.estimates.query("parameter == 'elasticity' and segment == 'all'")["estimate"].iloc[0]
+        return np.append(1.0, self.fit.draws.get("elasticity", pd.Series()) / point).astype(float)
+
     def market(self, scenario: Scenario, base: pd.DataFrame, replayed: pd.DataFrame, draws: int) -> pd.DataFrame:
         """Its demand curve is that of all who have ever subscribed, so a cut wins some back to monthly plans."""
-        offers, curves = offers_of(self.fit), self.fit.tables["demand_curve"]
-        point = self.fit.estimates.query("parameter == 'elasticity' and segment == 'all'")["estimate"].iloc[0]
-        strength = np.append(1.0, self.fit.draws.get("elasticity", pd.Series())[:draws] / point).astype(float)
+        offers, strength = offers_of(self.fit), self._strengths[: draws + 1]
         prices, mix = self._after_moves(scenario, len(strength) - 1)
-        responses = np.empty(prices.shape)
-        for at, segment in enumerate(offers["segment"]):
-            curve = curves[curves["segment"] == segment]
-            responses[:, at] = _log_response(curve if len(curve) else curves.query("segment == 'all'"), prices[:, at])
-        is_monthly, is_covered = self._is_monthly(base), self.covers(base)
+        logs = np.log(np.clip(prices, CURVE_PRICES[0], CURVE_PRICES[-1])).T
+        responses = np.column_stack([curve(at) - curve(0.0) for curve, at in zip(self._log_shares, logs, strict=True)])
+        is_monthly = self._is_monthly(base)
+        is_covered = is_monthly | (self._kinds(base) >= 0)
         bills = replayed[is_monthly].fillna(replayed[is_monthly].mean())
         bills = bills.groupby(self._offers(base[is_monthly], offers)).sum().reindex(offers.index, fill_value=0.0)
         shares = np.exp(strength[:, None] * responses)
@@ -156,8 +192,8 @@ class FlatRate(Adviser):
 
     def _offers(self, base: pd.DataFrame, offers: pd.DataFrame) -> np.ndarray:
         """By row. Customers whom the fit left out count under their plan's first offer."""
-        modelled = self.fit.state["base"]
-        own = base["customer_id"].map(dict(zip(modelled["customer_id"], modelled.get("offer", []), strict=False)))
+        stored = self.fit.state["base"].get("offer", [np.nan] * len(self._modelled))
+        own = pd.Series(np.append(stored, np.nan)[self._places(base)], base.index)
         leading = {plan: at for at, plan in offers["plan_id"].drop_duplicates().items()}
         return own.fillna(base["plan_id"].map(leading)).fillna(0).to_numpy(int)
 

@@ -24,7 +24,7 @@ class Controls:
         order = np.argsort(month, kind="stable")
         starts = np.unique(month[order], return_index=True)[1]
         columns = tuple(matrix[order, at] for at in others)
-        return cls(matrix[np.ix_(order[starts], by_month)], columns, order, np.append(starts, len(order)))
+        return cls(matrix[order[starts]][:, by_month], columns, order, np.append(starts, len(order)))
 
     @property
     def width(self) -> int:
@@ -41,7 +41,7 @@ class Controls:
             found[rows, split:] = np.transpose([column[start:stop] for column in self.others])
         return found
 
-    def __matmul__(self, coefficients: Floats) -> Floats:
+    def __matmul__(self, coefficients: np.ndarray) -> Floats:
         split = self.by_month.shape[1]
         total = np.repeat(self.by_month @ coefficients[:split], np.diff(self.edges))
         for coefficient, column in zip(coefficients[split:], self.others, strict=True):

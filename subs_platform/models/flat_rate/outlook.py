@@ -171,15 +171,26 @@ def evaluate(fit: Fit, scenario: Scenario, draw: int | None = None, *, every: in
     return pd.concat([found, _renewing(fit, scenario, draw, every)]) if "renewals" in fit.state else found
 
 
+@once_per_fit
+def base_of(fit: Fit) -> dict[str, np.ndarray]:
+    """The stored columns of today's monthly subscribers."""
+    return {name: np.array(values) for name, values in fit.fitted_state()["base"].items()}
+
+
 def monthly(fit: Fit, scenario: Scenario, draw: int | None, every: int = 1) -> pd.DataFrame:
     """With the measures: the `offer` held, its `list_price` then, and for movers the log rise that decides leaving."""
+    columns = monthly_columns(fit, new_prices(offers_of(fit), scenario), draw, every)
+    return pd.DataFrame(columns, pd.Index(base_of(fit)["customer_id"][::every], name="customer_id"))
+
+
+def monthly_columns(fit: Fit, changed: Floats, draw: int | None, every: int) -> dict[str, np.ndarray]:
+    """`monthly` at the `changed` prices of `new_prices`, without a table, which would cost more than the draw does."""
     state, numbers = fit.fitted_state(), numbers_of(fit, draw)
-    base = {name: np.array(values[::every]) for name, values in state["base"].items()}
+    base = {name: values[::every] for name, values in base_of(fit).items()}
     scale = 1 / np.sqrt(1 + numbers.passing_variance)
     slope, correlation = numbers.slope * scale, numbers.correlation * scale**2
     value, extra = (numbers.offset + numbers.stretch * base["value"]) * scale, numbers.cost_factor * base["cost"]
-    offers, offer = offers_of(fit), base.get("offer", np.zeros(len(value))).astype(int)
-    listed, changed = offers["price"].to_numpy(), new_prices(offers, scenario)
+    listed, offer = offers_of(fit)["price"].to_numpy(), base.get("offer", np.zeros(len(value))).astype(int)
     today, price = listed[offer], np.where(np.isnan(changed[offer]), base["price"], changed[offer])
     cost_now, cost = (np.maximum(each + extra, 1e-6) for each in (base["price"], price))
     now, luck = value - slope * np.log(cost_now), np.ones(len(value))
@@ -206,11 +217,8 @@ def monthly(fit: Fit, scenario: Scenario, draw: int | None, every: int = 1) -> p
         unchanged = staying.worth(value[rows], own, own, correlation, slope) - cost_now[rows] * usual
         midway = (held + moves.holdings(drawn, at, origin, before, before, steepness)[0]) / 2
         surplus[rows] = unchanged * today[rows] - (midway * (after - before)).sum(axis=1)
-    measures = dict(zip(MEASURES, (stays, stays * base["usage"], revenue, 0.0, surplus), strict=True))
-    return pd.DataFrame(
-        measures | {"offer": offer, "list_price": price * today, "keeping": keeping},
-        pd.Index(base["customer_id"], name="customer_id"),
-    )
+    measures = dict(zip(MEASURES, (stays, stays * base["usage"], revenue, np.zeros(len(stays)), surplus), strict=True))
+    return measures | {"offer": offer, "list_price": price * today, "keeping": keeping}
 
 
 def _renewing(fit: Fit, scenario: Scenario, draw: int | None, every: int) -> pd.DataFrame:
