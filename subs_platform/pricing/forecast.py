@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import fft, special
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.result import Fit, Status
@@ -12,7 +13,7 @@ from subs_platform.pricing.book import month_number
 from subs_platform.pricing.options import Pricing
 from subs_platform.pricing.spreading import DRAWS, normal
 
-_Z = stats.norm.ppf(0.975)
+_Z = special.ndtri(0.975)
 _JOINING, _LEAVING, _BILLS = 5, 6, 7  # streams of draws
 _DAY = pd.Timedelta(days=1)
 
@@ -150,5 +151,5 @@ def drift_of_bills(arpu: pd.Series, months: int) -> Floats | None:
     if len(steps) < 6:
         return None
     ahead = 1 + np.arange(months)
-    spread = stats.median_abs_deviation(steps, scale="normal") * np.sqrt(ahead + ahead**2 / 6)
+    spread = scipy.stats.median_abs_deviation(steps, scale="normal") * np.sqrt(ahead + ahead**2 / 6)
     return np.exp(np.minimum(spread, 0.25) * normal(DRAWS, _BILLS)[:, None])

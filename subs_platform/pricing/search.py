@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from subs_platform.estimation.bootstrap import interval
 from subs_platform.pricing import limits
@@ -115,7 +115,7 @@ def recommend(desk: Desk) -> Recommendation:
         )
     if sketch.rollout:
         reason += " Nothing shows how today's customers take a rise, so they are spared any."
-    margin = stats.norm.isf(desk.pricing.max_chance_of_loss)
+    margin = -special.ndtri(desk.pricing.max_chance_of_loss)
     trials = _search(space, margin)
     tables = {"price_frontier": _frontier(trials), "price_curve": sketch.curve()}
     for _, trial in zip(range(_FINALISTS), _finalists(trials, margin), strict=False):

@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats
 
@@ -13,7 +14,7 @@ _STREAMS = 10
 
 @cache
 def _points() -> Floats:
-    points = stats.qmc.Sobol(_STREAMS, rng=0).random(512)[:DRAWS]
+    points = scipy.stats.qmc.Sobol(_STREAMS, rng=0).random(512)[:DRAWS]
     return (points.argsort(axis=0).argsort(axis=0) + 0.5) / DRAWS
 
 

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
+from subs_platform.estimation.uncertainty import normal_density
 from subs_platform.models.bill_shock.compiling import inlined
 
 _REACH, _STEPS = 8.0, 128.0
 _AT = np.arange(-_REACH, _REACH + 2 / _STEPS, 1 / _STEPS)
-_POSITIVE_PART = _AT * special.ndtr(_AT) + stats.norm.pdf(_AT)
+_POSITIVE_PART = _AT * special.ndtr(_AT) + normal_density(_AT)
 
 
 @inlined

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads the slow scipy.stats on first use
 from numpy.typing import NDArray
-from scipy import stats
 
 from subs_platform.errors import InputError
 from subs_platform.estimation.arrays import Floats, Ints
@@ -232,5 +232,6 @@ def _exit_rushes(is_exit: pd.Series, month: pd.Series, is_renewal: NDArray[np.bo
     months = is_exit[is_renewal].groupby(month[is_renewal]).agg(["sum", "size"])
     rate = (months["sum"] / months["size"]).to_numpy()
     usual = np.median(np.repeat(rate, months["size"])) if len(rate) else 0.0
-    is_rush = (rate > 3 * usual + 0.02) & (stats.binom.sf(months["sum"] - 1, months["size"], min(2 * usual, 1)) < 1e-4)
+    chance = scipy.stats.binom.sf(months["sum"] - 1, months["size"], min(2 * usual, 1))
+    is_rush = (rate > 3 * usual + 0.02) & (chance < 1e-4)
     return month.isin(months.index[is_rush & (months["sum"] >= FEWEST_EVENTS)]) & is_renewal

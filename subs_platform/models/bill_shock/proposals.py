@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy  # which loads the slow scipy.stats on first use
 from scipy import special
-from scipy.stats import qmc
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.models.bill_shock.panel import Panel
@@ -17,7 +17,7 @@ _WIDER = 1.2  # than the posterior, which keeps the weights bounded in the tails
 
 
 def sobol(points: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    drawn = qmc.Sobol(dimensions, rng=rng).random_base2(int(np.ceil(np.log2(points))))[:points]
+    drawn = scipy.stats.qmc.Sobol(dimensions, rng=rng).random_base2(int(np.ceil(np.log2(points))))[:points]
     return np.clip(drawn, 1e-9, 1 - 1e-9)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats, Ints
 from subs_platform.models.customer_base.baselines import baselines, without_flows
@@ -96,7 +96,7 @@ def _multiples(errors: Floats, origins: Floats, shock_share: float) -> Floats:
     mean_square = np.nansum(errors**2, axis=1) / np.maximum(np.isfinite(errors).sum(axis=1), 1)
     prior = np.where(mean_square > 1, _PRIOR_TO_WIDEN, _PRIOR_TO_NARROW)
     stretch = np.sqrt((prior + origins * mean_square) / (prior + origins))
-    return stats.t.ppf(0.975, 8 + origins) * np.maximum(stretch, stretch**shock_share)
+    return special.stdtrit(8 + origins, 0.975) * np.maximum(stretch, stretch**shock_share)
 
 
 def _reconcile(combined: Floats, base: float, sd: Floats) -> Floats:

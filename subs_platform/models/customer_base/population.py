@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import optimize, special
 
 from subs_platform.estimation.arrays import Floats, Map
 from subs_platform.models.customer_base import flow_kernels as kernels
@@ -31,7 +32,7 @@ class Draws:
 @lru_cache(maxsize=32)
 def sobol_draws(dimensions: int, count: int, seed: int) -> Draws:
     """Standard normal nodes. They are spread wider and reweighted, as most customers come from a tail."""
-    uniform = stats.qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(count).T
+    uniform = scipy.stats.qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(count).T
     z = _WIDENING * special.ndtri(np.clip(uniform, 1e-9, 1 - 1e-9))
     weight = np.exp(-0.5 * (1 - _WIDENING**-2) * np.sum(z * z, axis=0))
     return Draws(z, weight / weight.sum())

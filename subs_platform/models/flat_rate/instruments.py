@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.uncertainty import Z_95, robust_covariance
@@ -45,5 +45,5 @@ def explain_prices(months: Months, instruments: Floats, controls: Floats) -> Pri
     strength = float(slopes @ np.linalg.solve(covariance, slopes) / count)
     if strength < WEAKEST_INSTRUMENT:
         return PriceEquation(log_price, strength, excluded[:, :0])
-    widening = stats.t.ppf(0.975, freedom) / Z_95
+    widening = special.stdtrit(freedom, 0.975) / Z_95
     return PriceEquation(residual, strength, excluded @ np.linalg.cholesky(covariance) * widening)

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats, Ints
+from subs_platform.estimation.uncertainty import normal_density
 from subs_platform.models.flat_rate.leisure import Leisure
 from subs_platform.models.flat_rate.subscription import Equation, log_leisure
 
@@ -104,7 +105,7 @@ def _pull(equation: Equation, leisure: Leisure, place: Ints) -> Floats:
         centred = luck[paying] - luck[paying].mean()
         for way in (-1, 1):
             has_moved = step[paying] == way
-            density = stats.norm.pdf(special.ndtri(has_moved.mean())) * equation.slope
+            density = normal_density(special.ndtri(has_moved.mean())) * equation.slope
             parts = np.column_stack([way * centred * (has_moved - has_moved.mean()), centred**2 * density])
             np.add.at(found, spec.customer[paying], parts)
     return found

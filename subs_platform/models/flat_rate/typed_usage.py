@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.result import CannotFit, Status
@@ -62,7 +63,7 @@ class TypedUsage:
         """The copula's correlation from day to day, and Σ E[ε | the shock on the day before] for each month."""
         log, months = self.sample.log, self.sample.months
         shock = frontier.shocks(self.mixture, types.contrast, types.membership.argmax(axis=1))
-        score = special.ndtri(stats.rankdata(shock) / (len(shock) + 1))
+        score = special.ndtri(scipy.stats.rankdata(shock) / (len(shock) + 1))
         pairs = np.flatnonzero((np.diff(log.day) == 1) & (np.diff(log.customer) == 0))
         weight = weights[log.customer[pairs]]
         correlation = float(np.clip(weight @ (score[pairs] * score[pairs + 1]) / max(weight.sum(), 1), -0.99, 0.99))
@@ -73,7 +74,7 @@ class TypedUsage:
             memory * grid[:, None] + np.sqrt(1 - memory**2) * nodes, grid, np.quantile(shock, special.ndtr(grid))
         )
         expected = (later @ node_weights / node_weights.sum()).sum(axis=0)
-        expected -= np.average(expected, weights=stats.norm.pdf(grid))
+        expected -= np.average(expected, weights=scipy.stats.norm.pdf(grid))
         following = np.minimum(log.month + 1, len(months) - 1)
         is_eve = (months.customer[following] == log.customer) & (months.start[following] == log.day + 1)
         carried = np.zeros(len(months))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # which loads the slow scipy.stats on first use
 
 from subs_platform.models.price_response.data import Doubt
 
@@ -15,7 +15,7 @@ def is_unrelated(arms: pd.Series, other: pd.Series, level: float = _UNLIKELY) ->
     counts = pd.crosstab(other.to_numpy(), arms.to_numpy())
     counts = counts[counts.sum(axis=1) >= 10 * counts.shape[1]]
     counts = counts.loc[:, counts.sum() > 0]
-    return min(counts.shape) < 2 or stats.chi2_contingency(counts).pvalue > level
+    return min(counts.shape) < 2 or scipy.stats.chi2_contingency(counts).pvalue > level
 
 
 def doubts(members: pd.DataFrame, traits: pd.DataFrame) -> list[Doubt]:
@@ -25,7 +25,7 @@ def doubts(members: pd.DataFrame, traits: pd.DataFrame) -> list[Doubt]:
     if (
         len(sizes) > 1
         and np.abs(sizes / sizes.mean() - 1).max() < 0.15
-        and stats.chisquare(sizes).pvalue < _UNLIKELY / 10
+        and scipy.stats.chisquare(sizes).pvalue < _UNLIKELY / 10
     ):
         found.append(
             (f"The arms have {' and '.join(f'{n:,}' for n in sizes)} members, which chance does not explain.", _REMEDY)

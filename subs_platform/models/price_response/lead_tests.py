@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # which loads the slow scipy.stats on first use
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.bootstrap import interval
@@ -67,7 +67,7 @@ def _kinks(arms: pd.DataFrame, finding: Finding, rng: np.random.Generator) -> Fl
     level, precision = _log_conversions(paid)
     slope, log_fee = finding.values["signup_elasticity", ALL], np.log(paid["fee"].to_numpy())
     off = level - slope[0] * log_fee
-    if stats.chi2.sf(precision @ (off - np.average(off, weights=precision)) ** 2, len(paid) - 2) > 0.05:
+    if scipy.stats.chi2.sf(precision @ (off - np.average(off, weights=precision)) ** 2, len(paid) - 2) > 0.05:
         return None
     shocks = np.vstack([np.zeros(len(paid)), rng.normal(size=(len(slope) - 1, len(paid)))])
     return level + shocks / np.sqrt(precision) - np.outer(slope, log_fee)
@@ -108,7 +108,7 @@ def _arms(leads: pd.DataFrame, pricing: Pricing, rng: np.random.Generator) -> pd
         weight, fee = own["weight"], float(own["fee"].median())
         size = weight.sum() ** 2 / (weight**2).sum()
         rate = float(np.average(own["converted"], weights=weight))
-        beta = stats.beta(rate * size + 0.5, (1 - rate) * size + 0.5)  # Jeffreys's
+        beta = scipy.stats.beta(rate * size + 0.5, (1 - rate) * size + 0.5)  # Jeffreys's
         each = _value_of_a_convert(own[own["converted"] & (weight > 0)], fee, basis, pricing, rng)
         values.append(each * np.append(rate, beta.rvs(_DRAWS, random_state=rng)))
         lower, upper = map(float, interval(values[-1][0], values[-1][1:]))

@@ -4,10 +4,11 @@ import hashlib
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+import scipy  # which loads the slow scipy.stats on first use
 from scipy import special
-from scipy.stats import qmc
 
 from subs_platform.estimation.arrays import Floats, Ints, Map, in_blocks
 from subs_platform.estimation.metered import LONGEST, MONTH, Cycles
@@ -24,7 +25,11 @@ _WORTH = (0.7, 8.0)  # of a month of free usage, over the lowest fee and over a 
 _NEAR_THE_CAP = np.array([0.45, 0.57, 0.68, 0.78, 0.86, 0.92, 0.97, 1.02, 1.12, 1.3])
 _REGRET = 1.5  # logit scales by which a type's plan may fall short of its best
 _PATHS = 1024
-_RANKS = (qmc.Sobol(LONGEST, rng=np.random.default_rng(0)).random(_PATHS) * _PATHS).astype(np.int64)
+
+
+@cache
+def _ranks() -> Ints:
+    return (scipy.stats.qmc.Sobol(LONGEST, rng=np.random.default_rng(0)).random(_PATHS) * _PATHS).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,7 @@ class Grid:
     def first_types(self) -> Floats:
         if self.is_the_papers:
             return np.array(list(itertools.product(*(np.linspace(*ends, 7) for ends in _PAPER))))
-        sobol = qmc.Sobol(5, rng=np.random.default_rng([self.seed, 1]))
+        sobol = scipy.stats.qmc.Sobol(5, rng=np.random.default_rng([self.seed, 1]))
         return self.types_at(sobol.random_base2(math.ceil(math.log2(self.size)))[: self.size])
 
     def is_on_edge(self, types: Floats) -> dict[str, np.ndarray]:
@@ -188,6 +193,6 @@ def _moments(grid: Grid, at: int, types: Floats, shifts: Ints, map: Map) -> Floa
     def block(rows: slice) -> Floats:
         spread = problems[rows, :1]
         strata = np.diff(special.ndtr(bounds - spread)) * np.exp(spread**2 / 2) * _PATHS / KEPT  # each one's mean
-        return path_kernels.type_moments(problems[rows], units[rows], strata, _RANKS, shifts[rows], days, edges)
+        return path_kernels.type_moments(problems[rows], units[rows], strata, _ranks(), shifts[rows], days, edges)
 
     return in_blocks(block, len(types), map)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import special
 
 from subs_platform.estimation.arrays import Floats
 from subs_platform.estimation.metered import LONGEST, Cycles
@@ -123,7 +124,7 @@ def response(cycles: Cycles, rng: np.random.Generator) -> float:
         return 0.0
     calendar, cycles = _calendar(cycles)[is_near], cycles.take(is_near)
     inside, day, adjusted = is_day(cycles), np.arange(LONGEST), cycles.daily / calendar
-    ranks = stats.rankdata(np.where(inside, adjusted, np.inf), axis=1)
+    ranks = scipy.stats.rankdata(np.where(inside, adjusted, np.inf), axis=1)
     scores = _centred(special.ndtri(np.where(inside, ranks / (cycles.days[:, None] + 1), 0.5)), inside)
     scores = np.where(inside, scores - scores.sum(axis=0) / np.maximum(inside.sum(axis=0), 1), 0)  # and by day
     to_go = np.maximum(cycles.days[:, None] - day, 1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # which loads the slow scipy.stats on first use
 from scipy import special
-from scipy.stats import qmc
 
 from subs_platform.estimation.arrays import Floats
 
@@ -49,7 +49,7 @@ class Priors:
     ) -> "Priors":
         """For draws of the weights with this `pooling`. Any first few span the other priors evenly."""
         draws = len(pooling)
-        sequence = qmc.Halton(3, rng=np.random.default_rng([seed, 8]))
+        sequence = scipy.stats.qmc.Halton(3, rng=np.random.default_rng([seed, 8]))
         rival, fee, scale = np.vstack([np.full(3, 0.5), sequence.random(draws)]).T
         values = {
             "pooling": np.array([0.5, *pooling]),

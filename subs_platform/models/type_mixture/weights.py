@@ -11,8 +11,8 @@ with extreme types. So their usage-weighted variance is penalised, with a streng
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads the slow scipy.stats on first use
 from scipy import linalg
-from scipy.stats import qmc
 
 from subs_platform.estimation.arrays import Floats, Ints, Map
 from subs_platform.estimation.bootstrap import bayesian_weights, bootstrap
@@ -27,7 +27,6 @@ _RIDGE = 0.05
 _TOTALS = 4.0  # extra weight on mean usage and overage, which the weights of skewed moments would pull down
 _LEAN = 100.0  # the worsening of chi-squared that is worth a move across a whole axis of the grid
 _POOLING = (10.0, 1000.0)  # the least and most worsening of chi-squared that is worth a unit of that variance
-_GUESSES = qmc.Sobol(5, scramble=False).random(16) + 1 / 32  # four tastes, then the strength of pooling
 _STEPS = np.array([0.03, 0.05, 0.12, 0.08, 0.15])  # of refinement, along the grid's axes
 _ROUNDS, _OFFSPRING, _KEPT = 2, 300, 400  # the last two per plan
 
@@ -104,7 +103,8 @@ class Mixture:
         return weights
 
     def estimate(self, counts: Floats | None = None) -> Floats:
-        return np.mean([self.solve(guess, counts) for guess in _GUESSES], axis=0)
+        guesses = scipy.stats.qmc.Sobol(5, scramble=False).random(16) + 1 / 32  # four tastes, then the pooling
+        return np.mean([self.solve(guess, counts) for guess in guesses], axis=0)
 
     def misfits(self, weights: Floats) -> bool:
         """Whether the moments are further from the data than chance and the grid's coarseness explain."""
