@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy  # which loads the slow scipy.stats on first use
+from scipy import optimize, special
 
 from subs_platform.estimation.arrays import Floats, Map
 from subs_platform.models.customer_base import flow_kernels as kernels
@@ -31,7 +32,7 @@ class Draws:
 @lru_cache(maxsize=32)
 def sobol_draws(dimensions: int, count: int, seed: int) -> Draws:
     """Standard normal nodes. They are spread wider and reweighted, as most customers come from a tail."""
-    uniform = stats.qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(count).T
+    uniform = scipy.stats.qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(count).T
     z = _WIDENING * special.ndtri(np.clip(uniform, 1e-9, 1 - 1e-9))
     weight = np.exp(-0.5 * (1 - _WIDENING**-2) * np.sum(z * z, axis=0))
     return Draws(z, weight / weight.sum())
@@ -61,8 +62,10 @@ class Block:
 
 
 class Population:
-    def __init__(self, rates: Rates, market: Market, draws: Draws, map: Map = map) -> None:
-        self.rates, self.market, self.draws, self.map = rates, market, draws, map
+    """`tied` is for the rates of a tied layout. It is faster, but books every loss as an initial one."""
+
+    def __init__(self, rates: Rates, market: Market, draws: Draws, map: Map = map, tied: bool = False) -> None:
+        self.rates, self.market, self.draws, self.map, self.tied = rates, market, draws, map, tied
         rows, self.levels = market.levels
         elapsed = np.arange(market.months + 1.0)
         self.baseline = np.diff(elapsed ** rates.shape[:, None], axis=1)
@@ -91,7 +94,8 @@ class Population:
         """All flows by process, month and draw that follow from these first events."""
         flows = np.zeros((4, *first_adds.shape))
         flows[INITIAL_ADD], flows[INITIAL_LOSS] = first_adds, opening_losses
-        kernels.renew(block.hazard, self.levels, self.market.return_lag, self.rates.ever[1], flows)
+        complete = kernels.renew_tied if self.tied else kernels.renew
+        complete(block.hazard, self.levels, self.market.return_lag, self.rates.ever[1], flows)
         return flows
 
     def flows(self, people: Floats | None = None) -> list[Floats]:
