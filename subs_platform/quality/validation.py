@@ -80,17 +80,18 @@ def _rows(table: Table, suite: Sequence[Expectation]) -> str:
 
 
 def _of_types(table: Table, schema: pa.Schema) -> _Judged:
+    given = dict(zip(schema.names, schema.types, strict=True))
     return [
-        (each, _of_type(each.kwargs["type_"], schema.field(each.columns[0]).type) | {"expectation": each.configuration})
+        (each, _of_type(each.kwargs["type_"], given.get(each.columns[0])) | {"expectation": each.configuration})
         for each in expectations(table)
         if not each.breaches
     ]
 
 
 @cache
-def _of_type(wanted: str, given: pa.DataType) -> _Outcome:
+def _of_type(wanted: str, given: pa.DataType | None) -> _Outcome:
     """The outcome is the same for every column of one type, and there are hundreds."""
-    frame = pa.schema({"cell": given}).empty_table().to_pandas(date_as_object=False)
+    frame = pa.schema({"cell": given} if given else {}).empty_table().to_pandas(date_as_object=False)
     return _validate(frame, [of_type("cell", wanted, "")])[0]
 
 
