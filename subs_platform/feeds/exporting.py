@@ -8,12 +8,7 @@ from subs_platform.estimation.metered import LONGEST, Data
 
 def as_csv(frame: pd.DataFrame | None) -> str:
     assert frame is not None
-    if any(dtype.kind not in "ifM" for dtype in frame.dtypes) or frame.isna().any(axis=None):
-        return frame.to_csv(index=False, lineterminator="\n")
-    # A usage log is long, needs no quotes, and has few distinct values to format.
-    distinct = (frame[name].factorize() for name in frame)
-    columns = [values.astype(str).to_numpy(object)[codes] for codes, values in distinct]
-    return "\n".join([",".join(frame), *map(",".join, zip(*columns, strict=True)), ""])
+    return frame.to_csv(index=False, lineterminator="\n")
 
 
 def metered_files(data: Data, decimals: int = 3) -> dict[str, str]:
