@@ -3,10 +3,11 @@
 create or replace temp table holds_several as
 select distinct customer_id from (
     select customer_id, subscription_id, min(start_date) as first_day, max(stop) as stop
-    from work.stretches where subscription_id is not null group by all
+    from work.stretches
+    group by customer_id, subscription_id, if(subscription_id is null, start_date, null)  -- blanks need not be one
 )
 qualify first_day + getvariable('grace_days')::int < max(stop) over (
-    partition by customer_id order by first_day rows between unbounded preceding and 1 preceding
+    partition by customer_id order by first_day, stop rows between unbounded preceding and 1 preceding
 );
 
 -- An arm given anywhere holds for the whole of a customer's history. One who is in two has none.

@@ -22,11 +22,11 @@ sequenced as (
             lead(mrr) over own
         ) as next_mrr
     from owned('work.stretches')
-    window own as (partition by owner order by start_date)
+    window own as (partition by owner order by start_date, stop, subscription_id)
 )
 select
     * exclude (owner, listed),
-    max(start_date) filter (is_signup) over (partition by owner order by start_date rows unbounded preceding) as signed_up
+    max(start_date) filter (is_signup) over (partition by owner order by start_date) as signed_up
 from sequenced
 qualify renews_on > getvariable('last_renewal') - interval 12 month;
 

@@ -37,7 +37,7 @@ neighboured as (
         lead(seats) over own as next_seats,
         lead(price) over own as next_price
     from lined
-    window own as (partition by owner order by cycle_start)
+    window own as (partition by owner order by cycle_start, cycle_end, line, price)
 )
 select
     * exclude (owner),
@@ -45,7 +45,7 @@ select
     last_value(if(is_join, cycle_start, null) ignore nulls) over own as joined,
     last_value(if(is_join, coalesce(fee, 0), null) ignore nulls) over own as entry_fee
 from neighboured
-window own as (partition by owner order by cycle_start rows unbounded preceding);
+window own as (partition by owner order by cycle_start, cycle_end, line, price rows unbounded preceding);
 
 -- Fees that enough customers share to be a list price.
 create temp table common_fees as
@@ -187,7 +187,7 @@ with paired as (
         lag(unit_price) over own as price_before,
         coalesce(lag(unit_price, 2) over own, price_before) as price_earlier
     from priced_usage where arm is null
-    window own as (partition by owner order by cycle_start)
+    window own as (partition by owner order by cycle_start, cycle_end, subscription_id)
 )
 select
     family, date_trunc('month', cycle_start)::date as month, unit_price, price_before, price_earlier, count(*) as customers,
