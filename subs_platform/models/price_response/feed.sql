@@ -187,7 +187,7 @@ with paired as (
         lag(unit_price) over own as price_before,
         coalesce(lag(unit_price, 2) over own, price_before) as price_earlier
     from priced_usage where arm is null
-    window own as (partition by owner order by cycle_start, cycle_end, subscription_id)
+    window own as (partition by owner order by cycle_start, cycle_end, usage, unit_price)
 )
 select
     family, date_trunc('month', cycle_start)::date as month, unit_price, price_before, price_earlier, count(*) as customers,
