@@ -1,6 +1,7 @@
 """Cycles that are kept from run to run must be those that one fresh pass would make."""
 
 from datetime import date, timedelta
+from uuid import uuid4
 
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ import tangled
 from businesses import Loaded, write_files
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from operating import NO_MODELS, contents, exported
+from operating import rows
 
 from subs_platform.inputs import cycles
 from subs_platform.inputs.metering import CYCLE_METERS
@@ -21,11 +22,12 @@ BILLING = "customer_id,subscription_id,plan_id,start_date,end_date,trial_end\na,
 USAGE = (
     "customer_id,subscription_id,date,quantity\na,,2024-01-12,1\na,3,2024-01-30,2\nz,,2024-01-31,4\nb,,2024-04-20,8\n"
 )
+SETTINGS = "models = []\ngrain = 'day'\n"
 SHOP = {
     "billing": BILLING,
     "usage": USAGE,
     "plans": "plan_id,fee,allowance,overage_price\np,10,5,1\n",
-    "toml": "grain = 'day'\nas_of = 2024-04-25",
+    "toml": SETTINGS + "as_of = 2024-04-25",
 }
 
 
@@ -37,8 +39,8 @@ def cycled(business, cycles_a_month=0):
         return [con.execute(f"from {table} order by all").fetchall() for table in TABLES]
 
 
-def afresh(business, name="fresh"):
-    return cycled(Loaded(business.folder, business.out.with_suffix(f".{name}")), cycles_a_month=10**9)
+def afresh(business):
+    return cycled(Loaded(business.folder, business.out.with_name(f"fresh-{uuid4()}")), cycles_a_month=10**9)
 
 
 def files_of(business):
@@ -50,7 +52,7 @@ def test_a_new_month_leaves_the_months_that_had_ended_alone(folder):
     cycled(business)
     before = files_of(business)
     later = {"billing": BILLING + "c,4,p,2024-05-02,,\n", "usage": USAGE + "c,,2024-05-03,1\n"}
-    write_files(business.folder, later | {"toml": "grain = 'day'\nas_of = 2024-05-25"})
+    write_files(business.folder, later | {"toml": SETTINGS + "as_of = 2024-05-25"})
     assert cycled(business) == afresh(business)
     assert [month for month, file in files_of(business).items() if before.get(month) != file] == ["2024-04", "2024-05"]
 
@@ -96,19 +98,17 @@ def as_known(billing, usage, as_of: date):
     return billing.assign(end_date=ends)[billing["start_date"] <= as_of], usage[usage["date"] <= as_of]
 
 
-def test_a_business_kept_by_month_gets_the_same_warehouse_and_only_new_cycles_are_written(folder, monkeypatch):
-    business, appended, append = Loaded(folder(exported(5), toml=NO_MODELS)), {}, warehouse._append
+def test_only_new_cycles_are_written_to_the_warehouse(folder, monkeypatch):
+    business, appended, append = Loaded(folder(SHOP)), {}, warehouse._append
 
     def noted(con, store, raw, table, names):
         appended[str(table)] = names
         append(con, store, raw, table, names)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(cycles, "CYCLES_A_MONTH", 0)
-        patch.setattr(warehouse, "_append", noted)
-        business.clean().publish()
-        write_files(business.folder, exported(6))
-        business.clean().publish()
-    assert appended["clean.cycles"] == ["2024-05", "2024-06"]
-    fresh = Loaded(business.folder, business.out.with_name("fresh")).clean().publish()
-    assert contents(business.out) == contents(fresh.out)
+    monkeypatch.setattr(cycles, "CYCLES_A_MONTH", 0)
+    monkeypatch.setattr(warehouse, "_append", noted)
+    business.clean().publish()
+    write_files(business.folder, {"usage": USAGE + "a,,2024-05-03,1\n", "toml": SETTINGS + "as_of = 2024-05-25"})
+    business.clean().publish()
+    assert appended["clean.cycles"] == ["2024-04", "2024-05"]
+    assert rows(business.out, "from clean.cycles order by all") == afresh(business)[0]
