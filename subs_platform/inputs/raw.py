@@ -100,6 +100,10 @@ class Raw:
         """For reading some of the files."""
         return replace(self, files=files, given=[n for n in self.given if any(n in file["given"] for file in files)])
 
+    def within(self, months: Collection[str]) -> "Raw":
+        """For reading the files that have rows in these months."""
+        return self.only([file for file in self.files if set(file["months"]) & set(months)])
+
     def widened(self, table: Table) -> Table:
         return table.plus(*(Column(extra["name"], extra["kind"], extra["meaning"]) for extra in self.extras))
 
@@ -369,7 +373,7 @@ def show_input(con: Connection, store: Store, table: Input, months: Collection[s
     With `months`, files that have no row in them are left out.
     """
     raw = Raw.loaded(store, table.name)
-    part = raw if months is None else raw.only([file for file in raw.files if set(file["months"]) & set(months)])
+    part = raw if months is None else raw.within(months)
     if part.files:
         rows = _without_repeats(raw, store, f"({_typed(part, store, table)})")
         readable = f"{rows} where _problem is null" if raw.unreadable else rows

@@ -82,7 +82,7 @@ def _by_month(
 ) -> Iterator[tuple[str, str]]:
     """Each month with its rows. A log that is not in the order of time is split first, so as to be read only once."""
     rows = f"select {', '.join(_keys(raw))}, quantity from input.usage where date <= {literal(as_of)}"
-    if _is_in_order(con, store, raw.only([file for file in raw.files if set(file["months"]) & set(months)])):
+    if _is_in_order(con, store, raw.within(months)):
         for month in months:
             show_input(con, store, USAGE, [month])
             yield month, f"({rows} and date between '{month}-01' and last_day(date '{month}-01'))"

@@ -107,7 +107,7 @@ def _write_cycles(work: Work) -> Made:
 
 def _vet_scenarios(work: Work) -> None:
     """A wrong one should stop the run before any fitting."""
-    work.store.show(work.con, CYCLES, CLEAN["billing"])
+    work.store.show(work.con, CLEAN["billing"])
     metering.show_tariffs(work.con, work.store)
     work.con.execute(script("inputs", "calendar"))
     menu, rivals = bills.todays_menu(work.con), bills.todays_rivals(work.con)

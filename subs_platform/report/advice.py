@@ -9,7 +9,7 @@ import pandas as pd
 from subs_platform.estimation.tables import COUNTERFACTUAL_PRICES
 from subs_platform.feeds.bills import todays_menu
 from subs_platform.inputs.metering import TARIFF_TABLES, define_tariffs
-from subs_platform.inputs.schemas import CLEAN, CYCLES, SCOPE
+from subs_platform.inputs.schemas import CLEAN, SCOPE
 from subs_platform.presentation.words import amount, digits, money, percent, whole
 from subs_platform.pricing.limits import FEES, TERMS
 from subs_platform.pricing.responding import AS_THE_BASE, UNMEASURED
@@ -41,7 +41,7 @@ class Advice:
 
 
 def stored_advice(store: Store) -> Advice | None:
-    with store.connect(SCOPE, CYCLES, *TARIFF_TABLES, CLEAN["billing"], COUNTERFACTUAL_PRICES, *DESK_MARTS) as con:
+    with store.connect(SCOPE, *TARIFF_TABLES, CLEAN["billing"], COUNTERFACTUAL_PRICES, *DESK_MARTS) as con:
         define_tariffs(con)
         return advice(con)
 

@@ -2,6 +2,7 @@
 create or replace temp table cycles_over as
 with
 uncharged as not materialized (
+    select * replace (coalesce(plan_id, 'default') as plan_id)
     from {cycles} where customer_id not in (select customer_id from clean.billing where kind = 'usage')
 ),
 ended as (
@@ -14,7 +15,7 @@ ended as (
     qualify max(cycle_end) over (partition by customer_id, subscription_id, renews_on) <= getvariable('as_of') + 1
 )
 select
-    ended.* replace (coalesce(plan_id, 'default') as plan_id),
+    ended.*,
     date_trunc('month', cycle_start)::date as month,
     exists (
         from invoiced_cycles as own
